@@ -1,0 +1,1 @@
+//! SSA to native code through LLVM.

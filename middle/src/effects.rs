@@ -1,0 +1,149 @@
+//! What ordered code may do besides computing its results.
+
+use std::ops::{BitOr, BitOrAssign};
+
+use cranelift_entity::SecondaryMap;
+use idopt_core::{Read, RuntimeCall, Write};
+
+use crate::ir::{FunctionId, Instruction, Module, Op, Presence, Region, Value};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Effects(u8);
+
+impl Effects {
+    pub const NONE: Self = Effects(0);
+    /// It may end its task with an error, or never end.
+    pub const FAILS: Self = Effects(1);
+    /// It may suspend its task, or leave a task behind.
+    pub const WAITS: Self = Effects(2);
+    /// It stores into an array that it did not make.
+    pub const STORES: Self = Effects(4);
+    /// I/O, M-structures, fields and promises: its order among other such code matters.
+    pub const MUTATES: Self = Effects(8);
+    /// It makes something with an identity.
+    pub const ALLOCATES: Self = Effects(16);
+    /// It reads a slot or a late value.
+    pub const LOADS: Self = Effects(32);
+    /// It may fail the whole run, as a second write does, so it stays even if its results are unused.
+    pub const ABORTS: Self = Effects(64);
+
+    pub fn intersects(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub fn without(self, other: Self) -> Self {
+        Effects(self.0 & !other.0)
+    }
+
+    fn only_if(self, condition: bool) -> Self {
+        if condition { self } else { Self::NONE }
+    }
+
+    /// Whether code with these effects can go when nothing uses its results.
+    pub fn is_removable(self) -> bool {
+        self.without(Self::ALLOCATES | Self::LOADS) == Self::NONE
+    }
+}
+
+impl BitOr for Effects {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Effects(self.0 | other.0)
+    }
+}
+
+impl BitOrAssign for Effects {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}
+
+/// The effects of calling each function of a module.
+pub struct Summaries(SecondaryMap<FunctionId, Effects>);
+
+impl Summaries {
+    pub fn of(module: &Module) -> Self {
+        let mut summaries = Summaries(SecondaryMap::new());
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for (id, function) in module.functions.iter().rev() {
+                let effects = summaries.region(&function.body);
+                changed |= std::mem::replace(&mut summaries.0[id], effects) != effects;
+            }
+        }
+        summaries
+    }
+
+    pub fn region(&self, region: &Region) -> Effects {
+        self.region_owning(region, &mut Vec::new())
+    }
+
+    pub fn instruction(&self, instruction: &Instruction) -> Effects {
+        self.instruction_owning(instruction, &mut Vec::new())
+    }
+
+    /// `owned` holds the arrays made inside the code in question, whose stores do not show outside.
+    fn region_owning(&self, region: &Region, owned: &mut Vec<Value>) -> Effects {
+        let each = region.instructions.iter().map(|instruction| self.instruction_owning(instruction, owned));
+        each.fold(Effects::NONE, BitOr::bitor)
+    }
+
+    fn instruction_owning(&self, instruction: &Instruction, owned: &mut Vec<Value>) -> Effects {
+        use Effects as E;
+        match instruction.op {
+            Op::Fill(_) | Op::Accumulate { .. } => {
+                owned.extend(instruction.regions.iter().flat_map(|region| &region.parameters));
+            }
+            Op::Scratch => owned.extend(&instruction.results),
+            _ => {}
+        }
+        let regions = instruction.regions.iter().map(|region| self.region_owning(region, owned));
+        let nested = regions.fold(E::NONE, BitOr::bitor);
+        let reading = |presence| match presence {
+            Presence::Full => E::LOADS,
+            Presence::Settled => E::LOADS | E::FAILS,
+            Presence::Pending => E::LOADS | E::FAILS | E::WAITS,
+        };
+        let storing = || E::STORES.only_if(!owned.contains(&instruction.operands[0]));
+        let own = match instruction.op {
+            Op::Call(callee) => self.0[callee],
+            Op::Divide { checked, .. } => E::FAILS.only_if(checked),
+            Op::Fail => E::FAILS,
+            Op::Runtime(RuntimeCall::StringBlank) => E::ALLOCATES,
+            Op::Runtime(call) => {
+                E::LOADS
+                    | E::MUTATES.only_if(call.has_effect())
+                    | E::FAILS.only_if(call.may_fail())
+                    | E::WAITS.only_if(call.may_wait())
+            }
+            Op::Construct { layout, .. } => E::ALLOCATES.only_if(layout.slots > 0),
+            Op::Table(_) | Op::IsReady | Op::IsFull => E::LOADS,
+            Op::Force(presence) => reading(presence),
+            Op::LoadField { read, presence, .. } => {
+                reading(presence) | E::MUTATES.only_if(read != Read::Fetch)
+            }
+            Op::Load { read, check_bounds, presence } => {
+                reading(presence) | E::FAILS.only_if(check_bounds) | E::MUTATES.only_if(read != Read::Fetch)
+            }
+            Op::StoreField { write, .. } => E::MUTATES | E::WAITS.only_if(write == Write::Replace),
+            Op::Store { write: Write::Replace, .. } => E::MUTATES | E::WAITS,
+            Op::Store { write: Write::Put, .. } => E::MUTATES,
+            Op::Store { check_bounds, tracked, .. } => storing() | E::ABORTS.only_if(check_bounds || tracked),
+            Op::Update { check_bounds } => storing() | E::LOADS | E::FAILS.only_if(check_bounds),
+            Op::Free | Op::Prefetch => storing(),
+            Op::ClearField(_) | Op::ClearElement | Op::Fulfil => E::MUTATES,
+            Op::Fill(fill) if fill.deferred => return E::ALLOCATES | nested.without(E::FAILS),
+            Op::NewArray | Op::Fill(_) => E::ALLOCATES | E::FAILS,
+            Op::Accumulate { presence } => E::ALLOCATES | reading(presence),
+            Op::Scratch | Op::Promise | Op::Window { .. } => E::ALLOCATES,
+            Op::Spawn(crate::ir::TaskKind::Required) => E::ABORTS,
+            Op::Spawn(crate::ir::TaskKind::Lazy) => return E::ALLOCATES,
+            Op::Spawn(_) => return nested.without(E::FAILS),
+            Op::Iteration => E::WAITS,
+            Op::Drain => return nested.without(E::WAITS) | E::FAILS,
+            _ => E::NONE,
+        };
+        own | nested
+    }
+}

@@ -1,0 +1,1 @@
+//! Source tests, the reference evaluator and the program generator.
