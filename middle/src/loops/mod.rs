@@ -1,10 +1,20 @@
-//! Contractions, accumulators and chunks.
+//! Contractions, accumulators and chunks: the passes that put ordered loops on vectors and threads.
+//!
+//! None of them changes the order of a float sum that the language fixes, and none looks at the
+//! number of threads, so a program gives the same bits however it is run.
 
-use crate::Options;
-use crate::ir::Module;
+mod chunks;
+mod counted;
+mod emit;
+mod independence;
+mod parallel;
+mod reduction;
+mod rewrite;
+mod slice;
+mod work;
 
-pub fn block_contractions(_module: &mut Module, _options: &Options) {}
+pub use parallel::parallelise;
 
-pub fn privatise_accumulators(_module: &mut Module, _options: &Options) {}
+pub fn block_contractions(_module: &mut crate::ir::Module, _options: &crate::Options) {}
 
-pub fn parallelise(_module: &mut Module, _options: &Options) {}
+pub fn privatise_accumulators(_module: &mut crate::ir::Module, _options: &crate::Options) {}

@@ -1,0 +1,101 @@
+//! A `For` instruction with its parts named.
+
+use idopt_core::{Binary, Comparison, Division};
+
+use super::emit::Emit;
+use super::rewrite::Site;
+use crate::ir::*;
+
+#[derive(Clone, Copy)]
+pub struct Counted<'a> {
+    pub instruction: &'a Instruction,
+    pub range: Range,
+    pub info: LoopInfo,
+    pub bound: Value,
+    pub initial: &'a [Value],
+    pub body: &'a Region,
+    pub index: Value,
+    pub carried: &'a [Value],
+}
+
+impl<'a> Counted<'a> {
+    pub fn of(instruction: &'a Instruction) -> Option<Self> {
+        let Op::For { step, info } = instruction.op else { return None };
+        let (operands, body) = (&instruction.operands, &instruction.regions[0]);
+        Some(Counted {
+            instruction,
+            range: Range { first: operands[0], last: operands[1], step },
+            info,
+            bound: operands[2],
+            initial: &operands[3..],
+            body,
+            index: body.parameters[0],
+            carried: &body.parameters[1..],
+        })
+    }
+
+    /// Emits a copy of the loop that covers `range` and starts from `initial`.
+    pub fn emit_over(&self, builder: &mut Builder, range: Range, initial: &[Value]) -> Vec<Value> {
+        let body = self.body.duplicate(builder.values, &mut Substitution::default());
+        let operands = [&[range.first, range.last, self.bound], initial].concat();
+        let types = builder.types_of(initial);
+        builder.emit(Op::For { step: range.step, info: self.info }, &operands, vec![body], &types)
+    }
+
+    pub fn emit_copy(&self, builder: &mut Builder) -> Vec<Value> {
+        self.emit_over(builder, self.range, self.initial)
+    }
+
+    /// Whether the source says that each iteration ends before the next begins.
+    pub fn is_sequential(&self, site: &Site) -> bool {
+        self.info.bound == LoopBound::Exact && site.integer(self.bound).is_some_and(|bound| bound <= 1)
+    }
+}
+
+/// The indices from `first` by `step` that have not passed `last`.
+#[derive(Clone, Copy)]
+pub struct Range {
+    pub first: Value,
+    pub last: Value,
+    pub step: i64,
+}
+
+impl Range {
+    pub fn upwards(first: Value, last: Value) -> Self {
+        Range { first, last, step: 1 }
+    }
+
+    /// The indices from 0 to `count - 1`.
+    pub fn below(builder: &mut Builder, count: Value) -> Self {
+        Range::upwards(builder.int(0), builder.subtract(count, 1))
+    }
+
+    pub fn known_trips(self, site: &Site) -> Option<i64> {
+        let (first, last) = (i128::from(site.integer(self.first)?), i128::from(site.integer(self.last)?));
+        let step = i128::from(self.step);
+        i64::try_from(((last - first + step) / step).max(0)).ok()
+    }
+
+    /// The number of indices. A range that spans more than the largest integer counts as 0 too, so
+    /// whoever splits a range lets the last part end at `last`.
+    pub fn trips(self, builder: &mut Builder) -> Value {
+        let (low, high) = if self.step > 0 { (self.first, self.last) } else { (self.last, self.first) };
+        let span = builder.subtract(high, low);
+        let stride = builder.int(self.step.saturating_abs());
+        let steps = builder.divide(Division::FlooredQuotient, span, stride);
+        let trips = builder.add(steps, 1);
+        let trips = builder.max(trips, 0);
+        let (is_empty, zero) = (builder.compare(Comparison::Less, high, low), builder.int(0));
+        builder.select(is_empty, zero, trips)
+    }
+
+    /// The index after `steps` steps.
+    pub fn index(self, builder: &mut Builder, steps: Value) -> Value {
+        let distance = builder.multiply(steps, self.step);
+        builder.binary(Binary::Add, self.first, distance)
+    }
+}
+
+pub fn has_loop(region: &Region) -> bool {
+    region.any(&mut |instruction| instruction.is_loop())
+}

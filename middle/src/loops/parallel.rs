@@ -1,0 +1,185 @@
+//! Splits loops into chunks for the worker threads.
+//!
+//! ```text
+//! s = for i in a..b (s0) { … s + x }        parts = scratch count
+//!                                           parallel count (chunk) {
+//!                                    =>       parts[chunk] = for i in range of chunk (0) { … s + x }
+//!                                           }
+//!                                           s = s0 + parts[0] + parts[1] + …
+//! ```
+//!
+//! That is safe when the iterations are [independent](super::independence) and every carried value
+//! is a [reduction](super::reduction). The number of chunks comes from an estimate of the
+//! [work](super::work), so a small loop is one chunk, which runs inline. Only a short body that may
+//! run often keeps a plain copy as well, because even one inline chunk would show in its time.
+//!
+//! The outermost loop that qualifies is split. If it may have too few iterations to occupy a large
+//! machine, the loop inside it is cut as well.
+
+use idopt_core::Comparison;
+
+use super::chunks::{Chunks, GRAIN};
+use super::counted::{Counted, Range, has_loop};
+use super::emit::Emit;
+use super::independence::check_independent;
+use super::reduction::{Reduction, Rounding, reductions};
+use super::rewrite::{Refusal, Site, rewrite_module};
+use super::slice::defined_in;
+use super::work::Work;
+use crate::Options;
+use crate::ir::*;
+
+/// Sixteen chunks for each of 64 cores even out iterations of very different lengths.
+const MOST_CHUNKS: i64 = 1024;
+
+/// An outer loop with fewer iterations than this shares the chunks with the loop inside it.
+const ENOUGH_CHUNKS: i64 = 128;
+
+/// The largest body, in instructions, of which a plain copy is kept.
+const SHORT_BODY: usize = 96;
+
+pub fn parallelise(module: &mut Module, options: &Options) {
+    rewrite_module(module, options, split_if_possible);
+}
+
+fn split_if_possible(
+    site: &mut Site,
+    builder: &mut Builder,
+    instruction: &Instruction,
+) -> Option<Vec<Value>> {
+    let outcome = match Counted::of(instruction) {
+        Some(counted) => try_split(site, builder, counted),
+        None if instruction.is_loop() => Err("the number of iterations is not known when it starts"),
+        None => return None,
+    };
+    if let Err(reason) = outcome
+        && !site.has_remark(instruction.span, "parallel")
+    {
+        site.remark(instruction.span, format!("not parallel: {reason}"));
+    }
+    outcome.ok()
+}
+
+fn try_split(site: &mut Site, builder: &mut Builder, counted: Counted) -> Result<Vec<Value>, Refusal> {
+    let reductions = check_legal(site, builder.values, counted)?;
+    let work = Work::of(site, builder, counted);
+    check_worthwhile(site, counted, work)?;
+    let text = if reductions.is_empty() { "independent iterations" } else { "a reduction" };
+    site.remark(builder.span, format!("parallel: {text}, in chunks when there is enough work"));
+
+    let wanted = work.in_units_of(builder, GRAIN);
+    if !site.repeated || counted.body.size() > SHORT_BODY {
+        return Ok(split(site, builder, counted, &reductions, wanted));
+    }
+    let is_small = builder.test(Comparison::Less, wanted, 2);
+    Ok(builder.if_else(
+        is_small,
+        |builder| counted.emit_copy(builder),
+        |builder| split(site, builder, counted, &reductions, wanted),
+    ))
+}
+
+fn check_legal(site: &Site, values: &mut Values, counted: Counted) -> Result<Vec<Reduction>, Refusal> {
+    check_independent(site, values, counted)?;
+    let rounding = if site.options.fast_math { Rounding::MayDiffer } else { Rounding::SameBits };
+    reductions(site, values, counted.body, rounding)
+}
+
+fn check_worthwhile(site: &Site, counted: Counted, work: Work) -> Result<(), Refusal> {
+    let is_single = counted.range.known_trips(site).is_some_and(|trips| trips < 2);
+    if is_single || work.is_known_below(2.0 * GRAIN) { Err("there is too little work") } else { Ok(()) }
+}
+
+fn split(
+    site: &mut Site,
+    builder: &mut Builder,
+    counted: Counted,
+    reductions: &[Reduction],
+    wanted: Value,
+) -> Vec<Value> {
+    let wanted = builder.min(wanted, MOST_CHUNKS);
+    let rows = Chunks::new(site, builder, counted.range, wanted);
+    let columns = inner_loop_to_cut(site, builder.values, counted).map(|(position, range)| {
+        let enough = builder.min(wanted, 2 * ENOUGH_CHUNKS - 1);
+        let trips = counted.range.trips(builder);
+        let trips = builder.max(trips, 1);
+        let pieces = builder.quotient(enough, trips);
+        (position, Chunks::new(site, builder, range, pieces))
+    });
+    let count = columns.map_or(rows.count, |(_, columns)| builder.multiply(rows.count, columns.count));
+    let parts: Vec<_> = reductions.iter().map(|part| builder.scratch(part.ty.element(), count)).collect();
+
+    builder.parallel(count, counted.bound, |builder, chunk| {
+        let mut body = counted.body.clone();
+        let mut row = chunk;
+        if let Some((position, columns)) = columns {
+            row = builder.quotient(chunk, columns.count);
+            let before = builder.multiply(row, columns.count);
+            let column = builder.subtract(chunk, before);
+            let range = columns.range(builder, column);
+            body.instructions[position].operands[..2].copy_from_slice(&[range.first, range.last]);
+        } else if is_known_short(site, counted) {
+            let outside = std::mem::replace(&mut site.repeated, true);
+            site.rewrite(&mut body, builder.values, split_if_possible);
+            site.repeated = outside;
+        }
+        let range = rows.range(builder, row);
+        let identities: Vec<_> = reductions.iter().map(|reduction| reduction.identity(builder)).collect();
+        let results = Counted { body: &body, ..counted }.emit_over(builder, range, &identities);
+        parts.iter().zip(results).for_each(|(&part, result)| builder.store(part, chunk, result));
+    });
+    merge(builder, counted.initial, reductions, &parts, count)
+}
+
+/// Combines the initial values with the result of each chunk, in order.
+fn merge(
+    builder: &mut Builder,
+    initial: &[Value],
+    reductions: &[Reduction],
+    parts: &[Value],
+    count: Value,
+) -> Vec<Value> {
+    if reductions.is_empty() {
+        return Vec::new();
+    }
+    let chunks = Range::below(builder, count);
+    let totals = builder.fold(chunks, initial, |builder, chunk, totals| {
+        let combine = |((reduction, &part), &total): ((&Reduction, &Value), &Value)| {
+            let value = builder.load(part, chunk, reduction.ty);
+            builder.binary(reduction.operator, total, value)
+        };
+        reductions.iter().zip(parts).zip(totals).map(combine).collect()
+    });
+    builder.free(parts);
+    totals
+}
+
+fn is_known_short(site: &Site, counted: Counted) -> bool {
+    counted.info.bound != LoopBound::Exact && counted.range.known_trips(site).is_some_and(|trips| trips < 32)
+}
+
+/// The position and range of a loop that is all that `outer` does, if cutting it may add chunks.
+/// The chunks of one row are then in source order, as reductions need, because a row that is cut
+/// is a single iteration.
+fn inner_loop_to_cut(site: &Site, values: &mut Values, outer: Counted) -> Option<(usize, Range)> {
+    let instructions = &outer.body.instructions;
+    let position = instructions.iter().position(Instruction::is_loop)?;
+    let inner = Counted::of(&instructions[position])?;
+    let can_repeat = |other: &Instruction| {
+        site.effects.instruction(other).is_removable()
+            && !matches!(other.op, Op::Call(_))
+            && !other.is_loop()
+            && !other.regions.iter().any(has_loop)
+    };
+    let inside = defined_in(outer.body);
+    let is_perfect = instructions[..position].iter().chain(&instructions[position + 1..]).all(can_repeat)
+        && inner.initial == outer.carried
+        && inner.instruction.results == outer.body.results
+        && !inside.contains(&inner.range.first)
+        && !inside.contains(&inner.range.last);
+    let may_pay = outer.range.known_trips(site).is_none_or(|trips| trips < ENOUGH_CHUNKS)
+        && inner.range.known_trips(site).is_none_or(|trips| trips >= ENOUGH_CHUNKS);
+    let is_unbounded = outer.info.bound != LoopBound::Exact && inner.info.bound != LoopBound::Exact;
+    (is_perfect && may_pay && is_unbounded && check_legal(site, values, inner).is_ok())
+        .then_some((position, inner.range))
+}

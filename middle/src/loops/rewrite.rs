@@ -1,0 +1,177 @@
+//! The traversal that the passes share, and what it knows about the code around a loop.
+
+use idopt_core::Span;
+use petgraph::algo::tarjan_scc;
+use petgraph::graphmap::DiGraphMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::counted::has_loop;
+use super::independence::{overwrites_foreign_array, starts_task};
+use crate::Options;
+use crate::effects::Summaries;
+use crate::ir::*;
+
+/// Why a loop was left alone, in words for `--explain`.
+pub type Refusal = &'static str;
+
+/// Offers each instruction to `rule`, the outermost first. The rule either emits a replacement and
+/// returns its results, or returns `None`, and is then offered the instructions inside.
+pub fn rewrite_module(module: &mut Module, options: &Options, rule: Rule) {
+    let (effects, callees) = (Summaries::of(module), Callees::of(module));
+    for (id, function) in &mut module.functions {
+        let mut site = Site {
+            options,
+            effects: &effects,
+            callees: &callees,
+            repeated: callees.repeated.contains(&id),
+            constants: FxHashMap::default(),
+            remarks: &mut module.remarks,
+        };
+        site.learn_constants(&function.body);
+        site.rewrite(&mut function.body, &mut function.values, rule);
+    }
+}
+
+pub type Rule = fn(&mut Site, &mut Builder, &Instruction) -> Option<Vec<Value>>;
+
+/// The surroundings of the instruction that a rule is offered.
+pub struct Site<'a> {
+    pub options: &'a Options,
+    pub effects: &'a Summaries,
+    pub callees: &'a Callees,
+    /// The instruction may run many times in one run of the program.
+    pub repeated: bool,
+    constants: FxHashMap<Value, Constant>,
+    remarks: &'a mut Vec<Remark>,
+}
+
+impl Site<'_> {
+    /// Applies `rule` inside `region`. What is cold or already in chunks stays as it is.
+    pub fn rewrite(&mut self, region: &mut Region, values: &mut Values, rule: Rule) {
+        let mut replaced = Substitution::default();
+        let mut builder = Builder::new(values, Span::default());
+        for mut instruction in std::mem::take(&mut region.instructions) {
+            if !replaced.is_empty() {
+                instruction.map_uses(&mut |value| *replaced.get(&value).unwrap_or(&value));
+            }
+            builder.span = instruction.span;
+            let before = builder.instructions.len();
+            if let Some(results) = rule(self, &mut builder, &instruction) {
+                replaced.extend(instruction.results.into_iter().zip(results));
+                continue;
+            }
+            builder.instructions.truncate(before);
+            if !matches!(instruction.op, Op::Cold | Op::Parallel) {
+                let outside = self.repeated;
+                self.repeated |= instruction.is_loop();
+                instruction.regions.iter_mut().for_each(|nested| self.rewrite(nested, builder.values, rule));
+                self.repeated = outside;
+            }
+            builder.instructions.push(instruction);
+        }
+        region.instructions = builder.instructions;
+        region.results.iter_mut().for_each(|result| *result = *replaced.get(result).unwrap_or(result));
+    }
+
+    /// Makes the constants that `region` defines known. A rule calls it on copies that it analyses.
+    pub fn learn_constants(&mut self, region: &Region) {
+        region.walk(&mut |instruction| {
+            if let Op::Constant(constant) = &instruction.op {
+                self.constants.insert(instruction.result(), constant.clone());
+            }
+        });
+    }
+
+    pub fn constant(&self, value: Value) -> Option<&Constant> {
+        self.constants.get(&value)
+    }
+
+    pub fn integer(&self, value: Value) -> Option<i64> {
+        match self.constant(value)? {
+            Constant::Int(integer) => Some(*integer),
+            _ => None,
+        }
+    }
+
+    pub fn remark(&mut self, span: Span, text: impl Into<String>) {
+        let remark = Remark { span, text: text.into() };
+        if !self.remarks.contains(&remark) {
+            self.remarks.push(remark);
+        }
+    }
+
+    /// Whether the loop at `span` has a remark that starts with `prefix`.
+    pub fn has_remark(&self, span: Span, prefix: &str) -> bool {
+        self.remarks.iter().any(|remark| remark.span == span && remark.text.starts_with(prefix))
+    }
+}
+
+/// What matters about a function to a loop that calls it. Each set includes the callers of its members,
+/// except `repeated`, which includes their callees.
+pub struct Callees {
+    /// Those that start tasks, which belong to the thread that schedules them.
+    pub starting_tasks: FxHashSet<FunctionId>,
+    /// Those that may set a slot of their caller's array without tracking it.
+    pub overwriting: FxHashSet<FunctionId>,
+    /// The number of instructions that a call runs, where no loop or recursion hides it.
+    pub sizes: FxHashMap<FunctionId, usize>,
+    repeated: FxHashSet<FunctionId>,
+}
+
+impl Callees {
+    fn of(module: &Module) -> Self {
+        let mut graph = DiGraphMap::<FunctionId, ()>::new();
+        let mut repeated = FxHashSet::default();
+        for (id, function) in &module.functions {
+            graph.add_node(id);
+            for callee in calls(&function.body) {
+                graph.add_edge(id, callee, ());
+            }
+            function.body.walk(&mut |instruction| {
+                if instruction.is_loop() {
+                    repeated.extend(instruction.regions.iter().flat_map(calls));
+                }
+            });
+        }
+        let (mut starting_tasks, mut overwriting) = (FxHashSet::default(), FxHashSet::default());
+        let mut sizes = FxHashMap::<FunctionId, usize>::default();
+        let callees_first = tarjan_scc(&graph);
+        for group in &callees_first {
+            let close = |set: &mut FxHashSet<FunctionId>, holds: &dyn Fn(&Function) -> bool| {
+                let inherits = |id| graph.neighbors(id).any(|callee| set.contains(&callee));
+                if group.iter().any(|&id| holds(&module.functions[id]) || inherits(id)) {
+                    set.extend(group);
+                }
+            };
+            close(&mut starting_tasks, &|function| {
+                function.body.any(&mut |instruction| starts_task(instruction, &function.values))
+            });
+            close(&mut overwriting, &|function| overwrites_foreign_array(&function.body));
+            let body = &module.functions[group[0]].body;
+            if group.len() > 1 || graph.contains_edge(group[0], group[0]) {
+                repeated.extend(group);
+            } else if !has_loop(body) {
+                let add = |total: usize, callee| Some(total.saturating_add(*sizes.get(callee)?));
+                let size = calls(body).iter().try_fold(body.size(), add);
+                sizes.extend(size.map(|size| (group[0], size)));
+            }
+        }
+        for &id in callees_first.iter().rev().flatten() {
+            if repeated.contains(&id) {
+                repeated.extend(graph.neighbors(id));
+            }
+        }
+        Callees { starting_tasks, overwriting, sizes, repeated }
+    }
+}
+
+/// The callee of each call in `region`.
+pub fn calls(region: &Region) -> Vec<FunctionId> {
+    let mut callees = Vec::new();
+    region.walk(&mut |instruction| {
+        if let Op::Call(callee) = instruction.op {
+            callees.push(callee);
+        }
+    });
+    callees
+}
