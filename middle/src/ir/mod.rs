@@ -30,7 +30,7 @@ pub use build::Builder;
 pub use op::*;
 pub use shape::*;
 pub use verify::verify;
-pub use walk::Substitution;
+pub use walk::{Substitution, resolve};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Value(u32);

@@ -186,6 +186,10 @@ pub enum Op {
     Cold,
     /// `(scalar) -> vector`
     Splat,
+    /// `(scalars…) -> vector`: one operand for each lane.
+    Pack,
+    /// `(vector) -> scalar`
+    Lane(u8),
     /// `(array, index…)`: a hint to fetch the slot's cache line. The index may be out of bounds.
     Prefetch,
 }

@@ -109,7 +109,7 @@ impl Display for Op {
             }
             Op::Accumulate { presence } | Op::Force(presence) => waits(presence),
             Op::Update { check_bounds } => bounds(check_bounds),
-            Op::LowerBound(dimension) | Op::UpperBound(dimension) => format!(".{dimension}"),
+            Op::LowerBound(at) | Op::UpperBound(at) | Op::Lane(at) => format!(".{at}"),
             Op::Load { read, check_bounds, presence } => {
                 reads(read) + &bounds(check_bounds) + &waits(presence)
             }

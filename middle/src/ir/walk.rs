@@ -7,6 +7,14 @@ use super::{Instruction, Op, Region, Value, Values};
 /// Replacements for values. A value with no entry stands for itself.
 pub type Substitution = FxHashMap<Value, Value>;
 
+/// What `value` stands for, following a chain of replacements to its end.
+pub fn resolve(substitution: &Substitution, mut value: Value) -> Value {
+    while let Some(&replacement) = substitution.get(&value) {
+        value = replacement;
+    }
+    value
+}
+
 impl Region {
     /// Visits every instruction, at any depth, each before those nested in it.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Instruction)) {
