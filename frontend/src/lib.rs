@@ -1,1 +1,52 @@
 //! Source languages to Core.
+//!
+//! The passes recurse over the program, so call them on a thread with a large stack: the deepest
+//! nesting that [`limits`] allows needs several hundred megabytes in a debug build.
+
+#[allow(dead_code)]
+mod diagnostic;
+pub mod limits;
+
+use std::path::PathBuf;
+
+use idopt_core::{Program, Sources};
+
+pub use diagnostic::{Diagnostic, Label, render};
+
+/// What to compile.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    pub input: Option<Input>,
+    /// Evaluated in the program's scope in place of `main`.
+    pub expression: Option<String>,
+    /// There are ARGs. Without any, an `expression` that is a function is the result and is not applied.
+    pub has_arguments: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Input {
+    Path(PathBuf),
+    Text { name: String, text: String },
+}
+
+#[derive(Clone, Debug)]
+pub enum Failure {
+    /// The input could not be read.
+    Unreadable(String),
+    /// The program is wrong.
+    Rejected(Vec<Diagnostic>),
+}
+
+/// Compiles a program to Core. Every file that it reads is added to `sources`.
+pub fn compile(_request: &Request, _sources: &mut Sources) -> Result<Program, Failure> {
+    Err(Failure::Unreadable("no source language is built in".into()))
+}
+
+/// Parses and type-checks a program, which needs no `main`.
+pub fn check(request: &Request, sources: &mut Sources) -> Result<(), Failure> {
+    compile(request, sources).map(drop)
+}
+
+pub fn print_core(program: &Program) -> String {
+    format!("{:#?}\n", program.body)
+}

@@ -1,0 +1,28 @@
+//! Limits on programs, far above what people write. Each turns a crash or a hang into a refusal.
+
+/// Bytes in one source file.
+pub const SOURCE_BYTES: usize = 8 << 20;
+/// Depth of an expression, where each bracket and each operator of a chain is a level.
+pub const NESTING: usize = 25_000;
+/// Generators and filters in one comprehension clause, and parameters of one function.
+pub const SEQUENCE: usize = 1_000;
+/// Names in one type, written out in full.
+pub const TYPE_SIZE: usize = 10_000;
+/// Dimensions of an array.
+pub const RANK: usize = 32;
+/// The `k` of `k_arrays` and the `N` of `zipN`.
+pub const FAMILY_WIDTH: usize = 64;
+/// Constructors of one type, and clauses of one match.
+pub const ALTERNATIVES: usize = 5_000;
+/// Tests in one compiled match.
+pub const MATCH_TESTS: usize = 50_000;
+/// Overloaded operations that one definition leaves for its uses to resolve.
+pub const OPEN_OVERLOADS: usize = 2_000;
+/// Instances that resolve through one another.
+pub const INSTANCE_DEPTH: usize = 64;
+/// Types at which one definition is used.
+pub const SPECIALISATIONS: usize = 1_000;
+/// Expressions in the program once every definition is specialised.
+pub const SPECIALISED_SIZE: usize = 4_000_000;
+/// Errors shown in one run.
+pub const ERRORS_SHOWN: usize = 20;
