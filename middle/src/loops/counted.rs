@@ -2,7 +2,7 @@
 
 use idopt_core::{Binary, Comparison, Division};
 
-use super::emit::Emit;
+use super::emit::{Emit, Operand};
 use super::rewrite::Site;
 use crate::ir::*;
 
@@ -39,7 +39,16 @@ impl<'a> Counted<'a> {
         let body = self.body.duplicate(builder.values, &mut Substitution::default());
         let operands = [&[range.first, range.last, self.bound], initial].concat();
         let types = builder.types_of(initial);
-        builder.emit(Op::For { step: range.step, info: self.info }, &operands, vec![body], &types)
+        let op = Op::For { step: range.step, info: self.info };
+        self.in_its_place(builder, |builder| builder.emit(op, &operands, vec![body], &types))
+    }
+
+    /// Gives what `emit` emits the loop's place in the source, to which remarks refer.
+    pub fn in_its_place<T>(&self, builder: &mut Builder, emit: impl FnOnce(&mut Builder) -> T) -> T {
+        let outside = std::mem::replace(&mut builder.span, self.instruction.span);
+        let emitted = emit(builder);
+        builder.span = outside;
+        emitted
     }
 
     pub fn emit_copy(&self, builder: &mut Builder) -> Vec<Value> {
@@ -66,8 +75,37 @@ impl Range {
     }
 
     /// The indices from 0 to `count - 1`.
-    pub fn below(builder: &mut Builder, count: Value) -> Self {
+    pub fn below(builder: &mut Builder, count: impl Operand) -> Self {
         Range::upwards(builder.int(0), builder.subtract(count, 1))
+    }
+
+    /// The indices that two upward ranges share.
+    pub fn intersection(self, builder: &mut Builder, other: Range) -> Self {
+        Range::upwards(builder.max(self.first, other.first), builder.min(self.last, other.last))
+    }
+
+    pub fn is_empty(self, builder: &mut Builder) -> Value {
+        builder.compare(Comparison::Less, self.last, self.first)
+    }
+
+    /// The smallest range that holds `part` of each index. It is empty if they all are.
+    pub fn hull(self, builder: &mut Builder, part: impl FnOnce(&mut Builder, Value) -> Range) -> Range {
+        let nothing = [builder.int(i64::MAX), builder.int(i64::MIN)];
+        let hull = builder.fold(self, &nothing, |builder, index, hull| {
+            let part = part(builder, index);
+            let is_empty = part.is_empty(builder);
+            let (first, last) = (builder.min(hull[0], part.first), builder.max(hull[1], part.last));
+            vec![builder.select(is_empty, hull[0], first), builder.select(is_empty, hull[1], last)]
+        });
+        Range::upwards(hull[0], hull[1])
+    }
+
+    /// Emits a loop over consecutive parts of an upward range, each of at most `length` indices.
+    pub fn each_block(self, builder: &mut Builder, length: i64, body: impl FnOnce(&mut Builder, Range)) {
+        builder.each(Range { step: length, ..self }, |builder, first| {
+            let last = builder.block_end(first, length, self.last);
+            body(builder, Range::upwards(first, last));
+        });
     }
 
     pub fn known_trips(self, site: &Site) -> Option<i64> {
@@ -87,6 +125,13 @@ impl Range {
         let trips = builder.max(trips, 0);
         let (is_empty, zero) = (builder.compare(Comparison::Less, high, low), builder.int(0));
         builder.select(is_empty, zero, trips)
+    }
+
+    /// The `length` indices that follow the first `skipped`.
+    pub fn part(self, builder: &mut Builder, skipped: Value, length: impl Operand) -> Range {
+        let first = self.index(builder, skipped);
+        let steps = builder.subtract(length, 1);
+        Range { first, last: Range { first, ..self }.index(builder, steps), step: self.step }
     }
 
     /// The index after `steps` steps.

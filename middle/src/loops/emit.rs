@@ -35,7 +35,9 @@ pub trait Emit: Sized {
     /// Writes a one-dimensional buffer, with no check.
     fn store(&mut self, buffer: Value, index: impl Operand, value: Value);
     fn free(&mut self, buffers: &[Value]);
+    fn splat(&mut self, scalar: Value, lanes: u8) -> Value;
     fn when(&mut self, condition: Value, then: impl FnOnce(&mut Self));
+    fn cold(&mut self, body: impl FnOnce(&mut Self));
     /// A loop whose iterations run in order.
     fn each(&mut self, range: Range, body: impl FnOnce(&mut Self, Value));
     /// A loop whose iterations touch different slots.
@@ -92,6 +94,22 @@ pub trait Emit: Sized {
         self.multiply(units, unit)
     }
 
+    /// Whether each value is at least the number paired with it.
+    fn all_at_least(&mut self, pairs: &[(Value, i64)]) -> Value {
+        let test = |&(value, least): &(Value, i64)| self.test(Comparison::GreaterOrEqual, value, least);
+        let tests: Vec<_> = pairs.iter().map(test).collect();
+        tests
+            .into_iter()
+            .reduce(|all, next| self.arithmetic(Binary::And, all, next))
+            .expect("there is a pair")
+    }
+
+    /// The length of the parts when a positive `total` is cut evenly into parts of at most `most`.
+    fn even_share(&mut self, total: Value, most: impl Operand) -> Value {
+        let parts = self.quotient_up(total, most);
+        self.quotient_up(total, parts)
+    }
+
     /// The last of `length` indices from `first`, or `limit` if that comes sooner.
     fn block_end(&mut self, first: Value, length: impl Operand, limit: Value) -> Value {
         let (available, wanted) = (self.subtract(limit, first), self.subtract(length, 1));
@@ -140,12 +158,24 @@ impl Emit for Builder<'_> {
         buffers.iter().for_each(|&buffer| self.effect(Op::Free, &[buffer]));
     }
 
+    fn splat(&mut self, scalar: Value, lanes: u8) -> Value {
+        self.value(Op::Splat, &[scalar], Type::Vector { element: self.values[scalar].element(), lanes })
+    }
+
     fn when(&mut self, condition: Value, then: impl FnOnce(&mut Self)) {
         let then = |builder: &mut Self| {
             then(builder);
             Vec::new()
         };
         self.if_else(condition, then, |_| Vec::new());
+    }
+
+    fn cold(&mut self, body: impl FnOnce(&mut Self)) {
+        let region = self.region(&[], |builder, _| {
+            body(builder);
+            Vec::new()
+        });
+        self.emit(Op::Cold, &[], vec![region], &[]);
     }
 
     fn each(&mut self, range: Range, body: impl FnOnce(&mut Self, Value)) {

@@ -3,18 +3,21 @@
 //! None of them changes the order of a float sum that the language fixes, and none looks at the
 //! number of threads, so a program gives the same bits however it is run.
 
+mod accumulate;
 mod chunks;
+mod contract;
 mod counted;
 mod emit;
 mod independence;
+mod jam;
 mod parallel;
 mod reduction;
 mod rewrite;
 mod slice;
+mod sums;
 mod work;
 
+pub use accumulate::privatise_accumulators;
+pub use contract::block_contractions;
+pub use jam::jam_sums;
 pub use parallel::parallelise;
-
-pub fn block_contractions(_module: &mut crate::ir::Module, _options: &crate::Options) {}
-
-pub fn privatise_accumulators(_module: &mut crate::ir::Module, _options: &crate::Options) {}

@@ -23,7 +23,7 @@ use super::counted::{Counted, Range, has_loop};
 use super::emit::Emit;
 use super::independence::check_independent;
 use super::reduction::{Reduction, Rounding, reductions};
-use super::rewrite::{Refusal, Site, rewrite_module};
+use super::rewrite::{Outcome, PARALLEL, Refusal, Site, rewrite_module};
 use super::slice::defined_in;
 use super::work::Work;
 use crate::Options;
@@ -48,35 +48,32 @@ fn split_if_possible(
     instruction: &Instruction,
 ) -> Option<Vec<Value>> {
     let outcome = match Counted::of(instruction) {
+        _ if site.in_chunk => return None,
         Some(counted) => try_split(site, builder, counted),
         None if instruction.is_loop() => Err("the number of iterations is not known when it starts"),
         None => return None,
     };
-    if let Err(reason) = outcome
-        && !site.has_remark(instruction.span, "parallel")
-    {
-        site.remark(instruction.span, format!("not parallel: {reason}"));
-    }
-    outcome.ok()
+    site.report(instruction.span, PARALLEL, outcome)
 }
 
-fn try_split(site: &mut Site, builder: &mut Builder, counted: Counted) -> Result<Vec<Value>, Refusal> {
+fn try_split(site: &mut Site, builder: &mut Builder, counted: Counted) -> Outcome {
     let reductions = check_legal(site, builder.values, counted)?;
     let work = Work::of(site, builder, counted);
     check_worthwhile(site, counted, work)?;
-    let text = if reductions.is_empty() { "independent iterations" } else { "a reduction" };
-    site.remark(builder.span, format!("parallel: {text}, in chunks when there is enough work"));
 
     let wanted = work.in_units_of(builder, GRAIN);
-    if !site.repeated || counted.body.size() > SHORT_BODY {
-        return Ok(split(site, builder, counted, &reductions, wanted));
-    }
-    let is_small = builder.test(Comparison::Less, wanted, 2);
-    Ok(builder.if_else(
-        is_small,
-        |builder| counted.emit_copy(builder),
-        |builder| split(site, builder, counted, &reductions, wanted),
-    ))
+    let results = if site.repeated && counted.body.size() <= SHORT_BODY {
+        let is_small = builder.test(Comparison::Less, wanted, 2);
+        builder.if_else(
+            is_small,
+            |builder| counted.emit_copy(builder),
+            |builder| split(site, builder, counted, &reductions, wanted),
+        )
+    } else {
+        split(site, builder, counted, &reductions, wanted)
+    };
+    let kind = if reductions.is_empty() { "independent iterations" } else { "a reduction" };
+    Ok((results, format!("{kind}, in chunks when there is enough work")))
 }
 
 fn check_legal(site: &Site, values: &mut Values, counted: Counted) -> Result<Vec<Reduction>, Refusal> {

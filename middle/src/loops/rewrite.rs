@@ -11,6 +11,11 @@ use crate::Options;
 use crate::effects::Summaries;
 use crate::ir::*;
 
+/// The topics of remarks.
+pub const PARALLEL: &str = "parallel";
+pub const BLOCKED: &str = "blocked";
+pub const JAMMED: &str = "jammed";
+
 /// Why a loop was left alone, in words for `--explain`.
 pub type Refusal = &'static str;
 
@@ -24,13 +29,18 @@ pub fn rewrite_module(module: &mut Module, options: &Options, rule: Rule) {
             effects: &effects,
             callees: &callees,
             repeated: callees.repeated.contains(&id),
+            in_chunk: false,
             constants: FxHashMap::default(),
+            accumulators: FxHashSet::default(),
             remarks: &mut module.remarks,
         };
-        site.learn_constants(&function.body);
+        site.learn(&function.body);
         site.rewrite(&mut function.body, &mut function.values, rule);
     }
 }
+
+/// The results of a rewritten loop with words for `--explain`, or why it was left alone.
+pub type Outcome = Result<(Vec<Value>, String), Refusal>;
 
 pub type Rule = fn(&mut Site, &mut Builder, &Instruction) -> Option<Vec<Value>>;
 
@@ -41,12 +51,15 @@ pub struct Site<'a> {
     pub callees: &'a Callees,
     /// The instruction may run many times in one run of the program.
     pub repeated: bool,
+    /// The instruction is inside a `Parallel`.
+    pub in_chunk: bool,
     constants: FxHashMap<Value, Constant>,
+    accumulators: FxHashSet<Value>,
     remarks: &'a mut Vec<Remark>,
 }
 
 impl Site<'_> {
-    /// Applies `rule` inside `region`. What is cold or already in chunks stays as it is.
+    /// Applies `rule` inside `region`. What is cold stays as it is.
     pub fn rewrite(&mut self, region: &mut Region, values: &mut Values, rule: Rule) {
         let mut replaced = Substitution::default();
         let mut builder = Builder::new(values, Span::default());
@@ -61,11 +74,12 @@ impl Site<'_> {
                 continue;
             }
             builder.instructions.truncate(before);
-            if !matches!(instruction.op, Op::Cold | Op::Parallel) {
-                let outside = self.repeated;
+            if instruction.op != Op::Cold {
+                let outside = (self.repeated, self.in_chunk);
+                self.in_chunk |= instruction.op == Op::Parallel;
                 self.repeated |= instruction.is_loop();
                 instruction.regions.iter_mut().for_each(|nested| self.rewrite(nested, builder.values, rule));
-                self.repeated = outside;
+                (self.repeated, self.in_chunk) = outside;
             }
             builder.instructions.push(instruction);
         }
@@ -73,13 +87,38 @@ impl Site<'_> {
         region.results.iter_mut().for_each(|result| *result = *replaced.get(result).unwrap_or(result));
     }
 
-    /// Makes the constants that `region` defines known. A rule calls it on copies that it analyses.
-    pub fn learn_constants(&mut self, region: &Region) {
+    /// Notes the constants and accumulators of `region`. A rule calls it on copies that it analyses.
+    pub fn learn(&mut self, region: &Region) {
         region.walk(&mut |instruction| {
             if let Op::Constant(constant) = &instruction.op {
                 self.constants.insert(instruction.result(), constant.clone());
+            } else if let Op::Accumulate { .. } = instruction.op {
+                self.accumulators.extend(&instruction.regions[0].parameters);
             }
         });
+    }
+
+    /// Emits what `emit` does, after applying `rule` to it.
+    pub fn emit_rewritten(
+        &mut self,
+        builder: &mut Builder,
+        rule: Rule,
+        emit: impl FnOnce(&mut Builder) -> Vec<Value>,
+    ) -> Vec<Value> {
+        let mut region = builder.region(&[], |builder, _| emit(builder));
+        self.learn(&region);
+        self.rewrite(&mut region, builder.values, rule);
+        builder.instructions.append(&mut region.instructions);
+        region.results
+    }
+
+    /// The slots in a vector register.
+    pub fn lanes(&self) -> u8 {
+        (self.options.machine.vector_bytes / size_of::<f64>()).clamp(2, 16) as u8
+    }
+
+    pub fn is_accumulator(&self, array: Value) -> bool {
+        self.accumulators.contains(&array)
     }
 
     pub fn constant(&self, value: Value) -> Option<&Constant> {
@@ -93,16 +132,22 @@ impl Site<'_> {
         }
     }
 
-    pub fn remark(&mut self, span: Span, text: impl Into<String>) {
-        let remark = Remark { span, text: text.into() };
-        if !self.remarks.contains(&remark) {
-            self.remarks.push(remark);
+    /// Reports `topic: how` or `not topic: why` for the loop at `span`, and passes the outcome on.
+    /// The loops that a rewrite leaves behind have the same span, so after a success nothing more is
+    /// said on its topic, and nothing at all about a sum.
+    pub fn report(&mut self, span: Span, topic: &str, outcome: Outcome) -> Option<Vec<Value>> {
+        let (result, text) = match outcome {
+            Ok((result, how)) => (Some(result), format!("{topic}: {how}")),
+            Err(why) => (None, format!("not {topic}: {why}")),
+        };
+        let settles = |old: &Remark| {
+            let is_final = [topic, BLOCKED, JAMMED].iter().any(|topic| old.text.starts_with(topic));
+            old.span == span && (is_final || old.text == text)
+        };
+        if !self.remarks.iter().any(settles) {
+            self.remarks.push(Remark { span, text });
         }
-    }
-
-    /// Whether the loop at `span` has a remark that starts with `prefix`.
-    pub fn has_remark(&self, span: Span, prefix: &str) -> bool {
-        self.remarks.iter().any(|remark| remark.span == span && remark.text.starts_with(prefix))
+        result
     }
 }
 

@@ -21,7 +21,7 @@ pub enum Work {
 
 impl Work {
     pub fn of(site: &Site, builder: &mut Builder, counted: Counted) -> Work {
-        Estimator::new(site, counted, instruction_cost).counted(builder, counted)
+        Estimator::new(site, counted).counted(builder, counted)
     }
 
     /// Emits `self / unit` as an integer.
@@ -75,7 +75,6 @@ fn instruction_cost(instruction: &Instruction) -> f64 {
 
 struct Estimator<'a> {
     site: &'a Site<'a>,
-    cost: fn(&Instruction) -> f64,
     definitions: FxHashMap<Value, &'a Instruction>,
     inside: FxHashSet<Value>,
     /// For values of the loop, a typical value that is available before it.
@@ -83,9 +82,9 @@ struct Estimator<'a> {
 }
 
 impl<'a> Estimator<'a> {
-    fn new(site: &'a Site, counted: Counted<'a>, cost: fn(&Instruction) -> f64) -> Self {
+    fn new(site: &'a Site, counted: Counted<'a>) -> Self {
         let (definitions, inside) = (definitions(counted.body), defined_in(counted.body));
-        Estimator { site, cost, definitions, inside, samples: Substitution::default() }
+        Estimator { site, definitions, inside, samples: Substitution::default() }
     }
 
     fn hidden_trips(&self) -> f64 {
@@ -106,7 +105,7 @@ impl<'a> Estimator<'a> {
     }
 
     fn region(&mut self, builder: &mut Builder, region: &Region) -> Work {
-        let mut total = Work::Known(region.instructions.iter().map(self.cost).sum());
+        let mut total = Work::Known(region.instructions.iter().map(instruction_cost).sum());
         for instruction in &region.instructions {
             if let Some(nested) = self.nested(builder, instruction) {
                 total = total.combine(builder, Binary::Add, nested);

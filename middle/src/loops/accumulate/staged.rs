@@ -1,0 +1,121 @@
+//! Computing bin numbers a block at a time, so that they are computed and checked in vectors.
+//!
+//! ```text
+//! for i { check (f i); table[f i] += g i }   =>   for each block {
+//!                                                   for i { bin[i] = f i; v[i] = g i; missed |= … }
+//!                                                   if missed { cold { the original, which fails } }
+//!                                                   for i { table[bin[i]] += v[i] }
+//!                                                 }
+//! ```
+
+use idopt_core::Binary;
+
+use super::private::Redirection;
+use crate::ir::*;
+use crate::loops::counted::{Counted, Range};
+use crate::loops::emit::{Emit, PLAIN_LOAD};
+use crate::loops::slice::{defined_in, is_speculable};
+
+/// A few buffers of this length fit the first-level cache beside the tables.
+const BLOCK: i64 = 512;
+
+/// Whether the loop is long, and straight-line arithmetic with some updates.
+pub fn suits(redirection: &Redirection, counted: Counted) -> bool {
+    let (site, instructions) = (redirection.site, &counted.body.instructions);
+    let is_update = |instruction| redirection.target(instruction).is_some();
+    let is_arithmetic = |instruction| is_speculable(site, instruction) || instruction.op == PLAIN_LOAD;
+    counted.carried.is_empty()
+        && counted.range.known_trips(site).is_none_or(|trips| trips >= BLOCK / 8)
+        && instructions.iter().any(is_update)
+        && instructions.iter().all(|instruction| is_update(instruction) || is_arithmetic(instruction))
+}
+
+/// Defines the buffers that [`emit`] asked for.
+pub fn allocate(builder: &mut Builder, stages: &[Value]) {
+    let bounds = [builder.int(0), builder.int(BLOCK - 1)];
+    stages.iter().for_each(|&stage| builder.define(&[stage], Op::Scratch, &bounds, Vec::new()));
+}
+
+/// An update, and the buffers that take its operands from the first loop to the second.
+struct Stage<'a> {
+    update: &'a Instruction,
+    positions: Value,
+    /// Each value that the update's region takes from the loop's body, with its buffer.
+    operands: Vec<(Value, Value)>,
+}
+
+pub fn emit(redirection: &mut Redirection, builder: &mut Builder, counted: Counted) {
+    let inside = defined_in(counted.body);
+    let mut stages = Vec::new();
+    for update in counted.body.instructions.iter().filter(|update| matches!(update.op, Op::Update { .. })) {
+        let mut buffer_for = |value: Value| {
+            let buffer =
+                builder.values.push(Type::Array { rank: 1, element: builder.values[value].element() });
+            redirection.stages.push(buffer);
+            buffer
+        };
+        let mut operands = update.regions[0].free_values();
+        operands.retain(|operand| inside.contains(operand));
+        let operands = operands.into_iter().map(|operand| (operand, buffer_for(operand))).collect();
+        stages.push(Stage { update, positions: buffer_for(counted.index), operands });
+    }
+
+    let trips = counted.range.trips(builder);
+    let blocks = Range { step: BLOCK, ..Range::below(builder, trips) };
+    builder.each(blocks, |builder, skipped| {
+        let left = builder.subtract(trips, skipped);
+        let length = builder.min(left, BLOCK);
+        let (block, slots) = (counted.range.part(builder, skipped, length), Range::below(builder, length));
+        let (info, none) = (LoopInfo { independent: true, ..LoopInfo::default() }, builder.bool(false));
+        let missed =
+            builder.for_loop((slots.first, slots.last, 1), info, &[none], |builder, slot, missed| {
+                let index = block.index(builder, slot);
+                let body = builder.region(&[], |builder, _| {
+                    vec![compute(redirection, builder, counted.body, &stages, slot, missed[0])]
+                });
+                builder.splice_copy(&Region { parameters: vec![counted.index], ..body }, &[index])
+            });
+        builder
+            .when(missed[0], |builder| builder.cold(|builder| drop(counted.emit_over(builder, block, &[]))));
+        builder.each(slots, |builder, slot| {
+            stages.iter().for_each(|stage| apply(redirection, builder, stage, slot))
+        });
+    });
+}
+
+/// Emits the body with each update replaced by stores into its stage. Returns whether any update
+/// so far is out of bounds.
+fn compute(
+    redirection: &Redirection,
+    builder: &mut Builder,
+    body: &Region,
+    stages: &[Stage],
+    slot: Value,
+    mut missed: Value,
+) -> Value {
+    let is_arithmetic = |instruction: &&Instruction| redirection.target(instruction).is_none();
+    builder.instructions.extend(body.instructions.iter().filter(is_arithmetic).cloned());
+    for stage in stages {
+        let (tables, start) = redirection.target(stage.update).expect("it is an update");
+        let outside = tables.bins.is_missed_by(builder, stage.update);
+        missed = builder.binary(Binary::Or, missed, outside);
+        let last_way = builder.subtract(tables.ways, 1);
+        let way = builder.binary(Binary::And, slot, last_way);
+        let table = builder.scale_add(way, tables.stride, start);
+        let number = tables.bins.number(builder, &stage.update.operands[1..]);
+        let position = builder.add(table, number);
+        builder.store(stage.positions, slot, position);
+        stage.operands.iter().for_each(|&(operand, buffer)| builder.store(buffer, slot, operand));
+    }
+    missed
+}
+
+fn apply(redirection: &Redirection, builder: &mut Builder, stage: &Stage, slot: Value) {
+    let (tables, _) = redirection.target(stage.update).expect("it is an update");
+    let reload =
+        |&(operand, buffer): &(Value, Value)| (operand, builder.load(buffer, slot, builder.values[operand]));
+    let mut region = stage.update.regions[0].clone();
+    region.substitute(&stage.operands.iter().map(reload).collect());
+    let position = builder.load(stage.positions, slot, Type::Int);
+    tables.apply(builder, &region, position);
+}

@@ -1,0 +1,180 @@
+//! The loops that a jammed sum becomes.
+//!
+//! The outer loop runs in batches, which bound the memory for sums. A batch is cut into strips that
+//! can run in parallel, and a strip into groups. The last group is moved back until it ends with the
+//! loop, so every lane has an iteration that exists.
+
+use super::Plan;
+use crate::ir::*;
+use crate::loops::counted::{Counted, Range};
+use crate::loops::emit::Emit;
+use crate::loops::rewrite::{Rule, Site};
+use crate::loops::sums::{Buffers, Caution, Wide};
+
+/// The most sums in a batch.
+const BATCH: i64 = 1 << 16;
+
+/// Down columns, a strip takes `DEPTH` rows at a time across all its groups, so that memory is read
+/// in long runs. It is as wide as leaves `STRIPS` of them, within these limits.
+const DEPTH: i64 = 8;
+const STRIPS: i64 = 16;
+const NARROWEST_STRIP: i64 = 128;
+const WIDEST_STRIP: i64 = 1024;
+
+pub struct Groups<'a> {
+    plan: &'a Plan<'a>,
+    /// The outer indices of this batch.
+    batch: Range,
+    sums: &'a Buffers,
+    /// For each group, the range that its sums share, unless all have the same.
+    common: Option<&'a Buffers>,
+}
+
+impl Groups<'_> {
+    /// Emits the whole outer loop, which has `trips` iterations. `rule` gets the sums that are left.
+    pub fn emit(site: &mut Site, builder: &mut Builder, plan: &Plan, trips: Value, rule: Rule) -> Vec<Value> {
+        let (outer, inner) = (plan.sum.around[0], plan.sum.counted);
+        let longest = builder.min(trips, BATCH);
+        let most_groups = builder.quotient_up(longest, plan.width);
+        let length = builder.multiply(most_groups, plan.width);
+        let sums = Buffers::new(builder, inner.carried, length);
+        let common = plan.is_ragged().then(|| Buffers::new(builder, &[inner.index; 2], most_groups));
+        let results =
+            builder.fold(Range { step: BATCH, ..outer.range }, outer.initial, |builder, first, carried| {
+                let batch = Range::upwards(first, builder.block_end(first, BATCH, outer.range.last));
+                let groups = Groups { plan, batch, sums: &sums, common: common.as_ref() };
+                groups.compute(site, builder);
+                site.emit_rewritten(builder, rule, |builder| groups.finish(builder, carried))
+            });
+        common.iter().chain([&sums]).for_each(|buffers| buffers.free(builder));
+        results
+    }
+
+    fn compute(&self, site: &Site, builder: &mut Builder) {
+        let Plan { width, is_columnwise, .. } = *self.plan;
+        let outer = self.plan.sum.around[0];
+        let length = self.batch.trips(builder);
+        let count = builder.quotient_up(length, width);
+        let all = Range::below(builder, count);
+        let mut per_strip = builder.int(1);
+        if is_columnwise {
+            let wanted = builder.quotient(count, STRIPS);
+            let wanted = builder.clamp(wanted, NARROWEST_STRIP / width, WIDEST_STRIP / width);
+            per_strip = builder.even_share(count, wanted);
+        }
+        let strips = builder.quotient_up(count, per_strip);
+        let strips = Range::below(builder, strips);
+        let body = builder.region(&[Type::Int], |builder, strip| {
+            let first = builder.multiply(strip[0], per_strip);
+            let last = builder.block_end(first, per_strip, all.last);
+            self.compute_strip(site, builder, Range::upwards(first, last));
+            Vec::new()
+        });
+        let info = LoopInfo { independent: true, bound: outer.info.bound, ..LoopInfo::default() };
+        let operands = [strips.first, strips.last, outer.bound];
+        outer.in_its_place(builder, |builder| {
+            builder.emit(Op::For { step: 1, info }, &operands, vec![body], &[])
+        });
+
+        // The sums of the last group go to the places that their indices suggest.
+        let places = Range::upwards(builder.multiply(all.last, width), builder.subtract(length, 1));
+        let padded = builder.multiply(count, width);
+        let overlap = builder.subtract(padded, length);
+        builder.each(places, |builder, place| {
+            let source = builder.add(place, overlap);
+            let sums = self.sums.load(builder, source, 1);
+            self.sums.store(builder, place, &sums);
+        });
+    }
+
+    fn compute_strip(&self, site: &Site, builder: &mut Builder, groups: Range) {
+        builder.each(groups, |builder, group| self.start(site, builder, group));
+        let advance_all = |builder: &mut Builder, limit: Option<Range>| {
+            builder.each(groups, |builder, group| {
+                let terms = self.terms(builder, group);
+                let terms = limit.map_or(terms, |limit| terms.intersection(builder, limit));
+                self.advance(site, builder, group, terms);
+            });
+        };
+        if self.plan.is_columnwise {
+            let terms = match self.common {
+                Some(_) => groups.hull(builder, |builder, group| self.terms(builder, group)),
+                None => self.terms(builder, groups.first),
+            };
+            terms.each_block(builder, DEPTH, |builder, rows| advance_all(builder, Some(rows)));
+        } else {
+            advance_all(builder, None);
+        }
+    }
+
+    fn first_index(&self, builder: &mut Builder, group: Value) -> Value {
+        let skipped = builder.multiply(group, self.plan.width);
+        let first = builder.add(self.batch.first, skipped);
+        let latest = builder.subtract(self.batch.last, self.plan.width - 1);
+        builder.min(first, latest)
+    }
+
+    /// The range that the sums of `group` share.
+    fn terms(&self, builder: &mut Builder, group: Value) -> Range {
+        match self.common {
+            Some(common) => common.load_range(builder, group),
+            None => self.plan.nest.at(&[], Caution::None).range(builder, self.plan.sum.counted.range),
+        }
+    }
+
+    fn start(&self, site: &Site, builder: &mut Builder, group: Value) {
+        let Plan { nest, ref sum, width, has_head, .. } = *self.plan;
+        let (first, lanes) = (self.first_index(builder, group), Range::below(builder, width));
+        let point = |builder: &mut Builder, lane: Value| {
+            nest.at(&[(sum.around[0].index, builder.add(first, lane))], Caution::None)
+        };
+        let mut common_first = None;
+        if let Some(common) = self.common {
+            let everything = [builder.int(i64::MIN), builder.int(i64::MAX)];
+            let shared = builder.fold(lanes, &everything, |builder, lane, shared| {
+                let own = point(builder, lane).range(builder, sum.counted.range);
+                let shared = own.intersection(builder, Range::upwards(shared[0], shared[1]));
+                vec![shared.first, shared.last]
+            });
+            common.store(builder, group, &shared);
+            common_first = has_head.then_some(shared[0]);
+        }
+        builder.each(lanes, |builder, lane| {
+            let point = point(builder, lane);
+            let initial = sum.start(site, builder, point, common_first);
+            let place = builder.scale_add(group, width, lane);
+            self.sums.store(builder, place, &initial);
+        });
+    }
+
+    fn advance(&self, site: &Site, builder: &mut Builder, group: Value, terms: Range) {
+        let Plan { nest, ref sum, ref forms, vectors, width, .. } = *self.plan;
+        let (mut wide, lanes) = (Wide::new(site, nest, forms, vectors), site.lanes());
+        let first = self.first_index(builder, group);
+        wide.bind_consecutive(builder, sum.around[0].index, first);
+        let offsets = (0..width).step_by(lanes.into());
+        let places: Vec<_> = offsets.map(|offset| builder.scale_add(group, width, offset)).collect();
+        let initial: Vec<_> =
+            places.iter().flat_map(|&place| self.sums.load(builder, place, lanes)).collect();
+        let results = wide.run(builder, sum.counted, terms, &initial);
+        for (&place, sums) in places.iter().zip(results.chunks(sum.counted.carried.len())) {
+            self.sums.store(builder, place, sums);
+        }
+    }
+
+    /// Emits the outer loop over the batch, with the sum taken from the buffers.
+    fn finish(&self, builder: &mut Builder, carried: &[Value]) -> Vec<Value> {
+        let (sum, outer) = (&self.plan.sum, self.plan.sum.around[0]);
+        let mut body = outer.body.clone();
+        sum.replace(builder, &mut body, |builder| {
+            let place = builder.subtract(outer.index, self.batch.first);
+            let partial = self.sums.load(builder, place, 1);
+            let common = self.plan.has_tail.then(|| {
+                let group = builder.quotient(place, self.plan.width);
+                self.terms(builder, group)
+            });
+            sum.finish(builder, partial, common)
+        });
+        Counted { body: &body, ..outer }.emit_over(builder, self.batch, carried)
+    }
+}
