@@ -1,0 +1,7 @@
+//! Everything that a program reads and writes: its arguments, its streams and its result.
+
+pub mod arguments;
+pub mod console;
+pub mod print;
+mod reader;
+pub mod streams;

@@ -1,0 +1,246 @@
+//! Printing the result in Id notation.
+//!
+//! It runs when no task can, so what has not arrived never will. It keeps its own stack, so a
+//! structure may be of any depth.
+
+use std::collections::HashSet;
+use std::fmt::Write;
+
+use crate::Var;
+use crate::abi::Late;
+use crate::array::Array;
+use crate::description::{Constructor, Description, Scalar, Shape, Style};
+use crate::failure::{Failure, Outcome};
+use crate::memory::Gc;
+use crate::tasks::cell::State;
+use crate::tasks::deadlock;
+use crate::tasks::slot::Slot;
+use crate::text::{Text, character};
+
+/// The text of the result in `words`, which is empty if it prints nothing.
+pub fn result(description: &Description, words: &[Var<u64>]) -> Result<String, Gc<Failure>> {
+    let mut printer = Printer { description, text: String::new(), steps: Vec::new(), path: HashSet::new() };
+    if description.prints_result {
+        let contents = words[..description.result.words()].iter().map(|word| Content::Word(word.get()));
+        printer.steps.push(Step::Value(&description.result, contents.collect(), Position::Free));
+    }
+    while let Some(step) = printer.steps.pop() {
+        printer.take(step)?;
+    }
+    Ok(printer.text)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Content {
+    Word(u64),
+    Empty,
+    Delayed,
+}
+
+/// Where a value stands, from the place that needs the fewest parentheses to the most.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Position {
+    Free,
+    ListHead,
+    ArrayElement,
+    Argument,
+}
+
+enum Step<'a> {
+    Text(&'a str),
+    Value(&'a Shape, Vec<Content>, Position),
+    /// The elements from an offset on. An array of tuples is several arrays.
+    Elements(&'a Shape, Vec<Gc<Array>>, usize),
+    /// An object is done, so meeting it again is sharing and not a cycle.
+    Leave(u64),
+}
+
+struct Printer<'a> {
+    description: &'a Description,
+    text: String,
+    /// What is left to do, the next step last.
+    steps: Vec<Step<'a>>,
+    /// The objects that are being printed.
+    path: HashSet<u64>,
+}
+
+impl<'a> Printer<'a> {
+    fn take(&mut self, step: Step<'a>) -> Outcome {
+        match step {
+            Step::Text(text) => self.text += text,
+            Step::Value(shape, contents, position) => self.value(shape, &contents, position)?,
+            Step::Elements(shape, arrays, offset) if offset < arrays[0].words().len() => {
+                let contents: Result<_, _> = arrays.iter().map(|array| element(array, offset)).collect();
+                self.text.push(' ');
+                let value = Step::Value(shape, contents?, Position::ArrayElement);
+                self.then([value, Step::Elements(shape, arrays, offset + 1)]);
+            }
+            Step::Elements(..) => self.text.push('}'),
+            Step::Leave(object) => drop(self.path.remove(&object)),
+        }
+        Ok(())
+    }
+
+    /// Schedules steps, in order, before all that are waiting.
+    fn then(&mut self, steps: impl IntoIterator<Item = Step<'a>, IntoIter: DoubleEndedIterator>) {
+        self.steps.extend(steps.into_iter().rev());
+    }
+
+    fn value(&mut self, shape: &'a Shape, contents: &[Content], position: Position) -> Outcome {
+        let is_tuple =
+            matches!(shape, Shape::Tuple(_)) && contents.iter().any(|each| matches!(each, Content::Word(_)));
+        match contents.iter().find(|content| !matches!(content, Content::Word(_))) {
+            Some(missing) if !is_tuple => {
+                self.text += if *missing == Content::Empty { "_" } else { "<delay>" }
+            }
+            _ => self.present(shape, contents, position)?,
+        }
+        Ok(())
+    }
+
+    fn present(&mut self, shape: &'a Shape, contents: &[Content], position: Position) -> Outcome {
+        let mut words =
+            contents.iter().map(|content| if let Content::Word(word) = content { *word } else { 0 });
+        match shape {
+            Shape::Scalar(scalar) => self.scalar(*scalar, words.next().unwrap_or(0), position),
+            Shape::Tuple(components) => {
+                let mut steps = Vec::new();
+                for (shape, contents) in split(components.iter(), contents) {
+                    let separator = if steps.is_empty() { "(" } else { ", " };
+                    steps.extend([Step::Text(separator), Step::Value(shape, contents, Position::Free)]);
+                }
+                self.then(steps.into_iter().chain([Step::Text(")")]));
+            }
+            Shape::Boxed(inner) => {
+                let contents = fields(words.next().unwrap_or(0), inner.words())?;
+                self.then([Step::Value(inner, contents, position)]);
+            }
+            Shape::Array(rank, element) => {
+                // SAFETY: the shape says that these are arrays.
+                let arrays: Vec<_> = words.map(|word| unsafe { Array::from_bits(word) }).collect();
+                for array in arrays.iter().filter(|array| !array.is_full()) {
+                    deadlock::of_holes(array).map_or(Ok(()), Err)?;
+                }
+                let _ = match (rank, arrays[0].describe_bounds()) {
+                    (1, bounds) => write!(self.text, "{{array {bounds} of"),
+                    (2, bounds) => write!(self.text, "{{matrix {bounds} of"),
+                    (_, bounds) => write!(self.text, "{{{rank}D_array {bounds} of"),
+                };
+                self.then([Step::Elements(element, arrays, 0)]);
+            }
+            Shape::Data(data) => self.object(*data, words.next().unwrap_or(0), position)?,
+        }
+        Ok(())
+    }
+
+    fn object(&mut self, data: usize, object: u64, position: Position) -> Outcome {
+        let data = &self.description.data[data];
+        // SAFETY: the shape says that this is an object, and an object starts with its tag.
+        let tag = unsafe { *(object as *const u16) };
+        let Constructor { name, fields: declared } = &data.constructors[usize::from(tag)];
+        if declared.is_empty() && data.style != Style::Record {
+            self.text += name;
+            return Ok(());
+        }
+        if !self.path.insert(object) {
+            self.text += "...";
+            return Ok(());
+        }
+        let shapes = || declared.iter().map(|field| &field.shape);
+        let contents = fields(object, shapes().map(Shape::words).sum())?;
+        let mut steps = Vec::new();
+        for (at, (shape, contents)) in split(shapes(), &contents).enumerate() {
+            let (before, position): (&[&str], _) = match (data.style, at) {
+                (Style::Algebraic, 0) => (&[name, " "], Position::Argument),
+                (Style::Algebraic, _) => (&[" "], Position::Argument),
+                (Style::Record, 0) => (&[" ", &declared[at].name, " = "], Position::Free),
+                (Style::Record, _) => (&["; ", &declared[at].name, " = "], Position::Free),
+                (Style::List, 0) => (&[], Position::ListHead),
+                (Style::List, _) => (&[":"], Position::Free),
+                (Style::Delay, _) => (&[], position),
+            };
+            steps.extend(before.iter().map(|text| Step::Text(text)));
+            steps.push(Step::Value(shape, contents, position));
+        }
+        let (open, close) = match data.style {
+            Style::Record => ("{record", "}"),
+            Style::Algebraic if position >= Position::ArrayElement => ("(", ")"),
+            Style::List if position >= Position::ListHead => ("(", ")"),
+            _ => ("", ""),
+        };
+        self.text += open;
+        self.steps.push(Step::Leave(object));
+        self.steps.extend((!close.is_empty()).then_some(Step::Text(close)));
+        self.then(steps);
+        Ok(())
+    }
+
+    fn scalar(&mut self, scalar: Scalar, word: u64, position: Position) {
+        // SAFETY: it is used only where the shape says that the word is a text.
+        let text = || unsafe { Text::from_bits(word) };
+        let printed = match scalar {
+            Scalar::Void => "()".into(),
+            Scalar::Bool => if word & 1 == 0 { "False" } else { "True" }.into(),
+            Scalar::Int => (word as i64).to_string(),
+            Scalar::Float => format!("{:?}", f64::from_bits(word)),
+            Scalar::Char => quote('\'', [character(word)]),
+            Scalar::String => quote('"', text().chars()),
+            Scalar::Symbol => format!("\\{}", text()),
+            Scalar::Stream => "<stream>".into(),
+            Scalar::Function => "<function>".into(),
+        };
+        if position == Position::Argument && printed.starts_with('-') {
+            self.text.extend(["(", &printed, ")"]);
+        } else {
+            self.text += &printed;
+        }
+    }
+}
+
+/// Each shape with its part of `contents`.
+fn split<'a>(
+    shapes: impl Iterator<Item = &'a Shape>,
+    contents: &[Content],
+) -> impl Iterator<Item = (&'a Shape, Vec<Content>)> {
+    let mut rest = contents.iter().copied();
+    shapes.map(move |shape| (shape, rest.by_ref().take(shape.words()).collect()))
+}
+
+fn fields(object: u64, slots: usize) -> Result<Vec<Content>, Gc<Failure>> {
+    // SAFETY: the shape says that the object has this many slots.
+    (0..slots).map(|slot| content(unsafe { Slot::field(object, slots, slot) }.peek())).collect()
+}
+
+fn element(array: Gc<Array>, offset: usize) -> Result<Content, Gc<Failure>> {
+    match array.states() {
+        None => Ok(Content::Word(array.words()[offset].get())),
+        Some(_) => content(Slot::element(array, offset).peek()),
+    }
+}
+
+fn content(written: Option<Late>) -> Result<Content, Gc<Failure>> {
+    let Some(late) = written else { return Ok(Content::Empty) };
+    let Some(cell) = late.cell() else { return Ok(Content::Word(late.bits)) };
+    match cell.resolve().state.get() {
+        State::Lazy(_) => Ok(Content::Delayed),
+        _ => Err(deadlock::of_cell(cell, None)),
+    }
+}
+
+fn quote(mark: char, characters: impl IntoIterator<Item = char>) -> String {
+    let mut quoted = String::from(mark);
+    for character in characters {
+        match character {
+            '\n' => quoted += "\\n",
+            '\t' => quoted += "\\t",
+            '\r' => quoted += "\\r",
+            '\u{8}' => quoted += "\\b",
+            '\u{c}' => quoted += "\\f",
+            _ if character == mark || character == '\\' => quoted.extend(['\\', character]),
+            _ if character.is_ascii_control() => quoted += &format!("\\{:03o}", u32::from(character)),
+            _ => quoted.push(character),
+        }
+    }
+    quoted.push(mark);
+    quoted
+}

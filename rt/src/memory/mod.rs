@@ -1,0 +1,115 @@
+//! Allocation. Small objects come from per-thread free lists that the collector refills; the
+//! pointer-free data of arrays comes from [`buffers`].
+
+pub mod buffers;
+pub mod collector;
+pub mod mappings;
+
+use std::ptr::null_mut;
+use std::sync::OnceLock;
+
+use crate::Var;
+use crate::failure::out_of_memory;
+use crate::worker::{Worker, worker};
+
+/// A reference into the collected heap. It is valid for as long as the collector can see it.
+pub type Gc<T> = &'static T;
+
+const GRANULE: usize = 16;
+const SIZE_CLASSES: usize = 65;
+
+/// For each size in granules, a list of zeroed objects linked by their first words.
+pub struct FreeLists([Var<*mut u8>; SIZE_CLASSES]);
+
+impl Default for FreeLists {
+    fn default() -> Self {
+        FreeLists([const { Var::new(null_mut()) }; SIZE_CLASSES])
+    }
+}
+
+/// Zeroed, traced memory. `bytes` is not 0.
+#[unsafe(no_mangle)]
+pub extern "C" fn idopt_allocate(bytes: usize) -> *mut u8 {
+    allocate(bytes)
+}
+
+#[inline]
+pub fn allocate(bytes: usize) -> *mut u8 {
+    let worker = worker();
+    worker.counters.add_heap_bytes(bytes);
+    match worker.free_lists.0.get(bytes.div_ceil(GRANULE)) {
+        Some(list) if !list.get().is_null() => pop(list),
+        _ => allocate_slowly(worker, bytes),
+    }
+}
+
+#[inline]
+fn pop(list: &Var<*mut u8>) -> *mut u8 {
+    let object = list.get();
+    // SAFETY: the list is not empty, and each of its objects starts with the link.
+    list.set(unsafe { object.cast::<*mut u8>().replace(null_mut()) });
+    object
+}
+
+#[cold]
+fn allocate_slowly(worker: &Worker, bytes: usize) -> *mut u8 {
+    worker.stack.require_room();
+    let granules = bytes.div_ceil(GRANULE);
+    let Some(list) = worker.free_lists.0.get(granules) else {
+        return or_out_of_memory(collector::allocate_traced(bytes));
+    };
+    list.set(or_out_of_memory(collector::allocate_many(granules * GRANULE)));
+    pop(list)
+}
+
+/// Uninitialised memory that holds no pointers.
+pub fn allocate_plain(bytes: usize) -> *mut u8 {
+    let worker = worker();
+    worker.stack.require_room();
+    worker.counters.add_heap_bytes(bytes);
+    or_out_of_memory(collector::allocate_plain(bytes))
+}
+
+fn or_out_of_memory(memory: *mut u8) -> *mut u8 {
+    if memory.is_null() { out_of_memory() } else { memory }
+}
+
+/// Moves `value` to the collected heap. It is never dropped.
+#[inline]
+pub fn new<T>(value: T) -> Gc<T> {
+    &new_slice(1, {
+        let mut value = Some(value);
+        move |_| value.take().expect("there is one element")
+    })[0]
+}
+
+#[inline]
+pub fn new_slice<T>(length: usize, mut element: impl FnMut(usize) -> T) -> Gc<[T]> {
+    const { assert!(align_of::<T>() <= GRANULE && size_of::<T>() > 0) };
+    if length == 0 {
+        return &[];
+    }
+    let start = allocate(length * size_of::<T>()).cast::<T>();
+    // SAFETY: the memory is fresh, aligned and large enough, and each element is written.
+    unsafe {
+        (0..length).for_each(|at| start.add(at).write(element(at)));
+        std::slice::from_raw_parts(start, length)
+    }
+}
+
+pub fn new_str(text: &str) -> Gc<str> {
+    let bytes = new_slice(text.len(), |at| text.as_bytes()[at]);
+    // SAFETY: the bytes are a copy of a string's.
+    unsafe { std::str::from_utf8_unchecked(bytes) }
+}
+
+/// The bytes of memory that the machine, or the process's control group, has.
+pub fn limit() -> usize {
+    static LIMIT: OnceLock<usize> = OnceLock::new();
+    *LIMIT.get_or_init(|| {
+        // SAFETY: `sysconf` has no preconditions.
+        let physical = unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) * libc::sysconf(libc::_SC_PAGESIZE) };
+        let group = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
+        group.and_then(|text| text.trim().parse().ok()).unwrap_or(usize::MAX).min(physical as usize)
+    })
+}

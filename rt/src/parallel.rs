@@ -1,0 +1,222 @@
+//! Parallel loops.
+//!
+//! The thread that meets a loop posts it on a board and starts on its chunks. Helpers, which are
+//! jobs on a rayon pool, join in and draw chunks from the same counter. A helper watches the board
+//! for a moment before it gives its thread back, so a run of short loops pays for no wake-up.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Mutex, OnceLock};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use rayon_core::{ThreadPool, ThreadPoolBuilder};
+
+use crate::Var;
+use crate::abi::{Role, Routine, SiteId};
+use crate::failure::Failure;
+use crate::memory::Gc;
+use crate::run::{Run, lock};
+use crate::stack;
+use crate::tasks::Prompt;
+use crate::tasks::level::schedule;
+use crate::tasks::task::raise;
+use crate::worker::{Worker, worker};
+
+/// How long a thread with nothing to do stays awake.
+const PATIENCE: Duration = Duration::from_micros(500);
+/// How often it looks before it offers its core to other threads.
+const SPINS: usize = 200;
+
+type Chunk = extern "C" fn(captured: *const u64, chunk: usize);
+
+/// Runs chunks 0 to `count - 1`, at most `bound` at once, and fails as the lowest that fails.
+#[unsafe(no_mangle)]
+pub extern "C" fn idopt_parallel(body: Chunk, captured: *const u64, count: i64, bound: i64, site: SiteId) {
+    let worker = worker();
+    let run = worker.run;
+    let count = count.max(0) as usize;
+    let bound = if bound > 0 { bound as u64 } else { run.loop_bound.unwrap_or(u64::MAX) };
+    let width = count.min(run.threads).min(bound as usize);
+    worker.counters.add_chunks(count);
+    worker.counters.note_in_flight(width.min(1));
+    if width <= 1 || (worker.in_parallel.get() && run.team.busy.load(Relaxed) + 1 >= run.threads) {
+        return (0..count).for_each(|chunk| body(captured, chunk));
+    }
+    worker.stack.require_room();
+    let job = Job {
+        routine: Routine { body: run_chunks, role: Role::Root, site, results: 0, targets: 0 },
+        body,
+        captured,
+        count,
+        seats: width - 1,
+        next: AtomicUsize::new(0),
+        helpers: AtomicUsize::new(0),
+        failure: Mutex::new(None),
+    };
+    // SAFETY: `withdraw` returns only once no other thread has the job, and `work` always returns.
+    let job = unsafe { &*(&raw const job) };
+    run.team.post(job, run);
+    job.work();
+    run.team.withdraw(job);
+    let failure = *lock(&job.failure);
+    if let Some((_, failure)) = failure {
+        raise(failure);
+    }
+}
+
+struct Job {
+    routine: Routine,
+    body: Chunk,
+    captured: *const u64,
+    count: usize,
+    /// How many helpers may join.
+    seats: usize,
+    next: AtomicUsize,
+    helpers: AtomicUsize,
+    /// The lowest chunk that has failed. The job is on a stack, so the collector sees this.
+    failure: Mutex<Option<(usize, Gc<Failure>)>>,
+}
+
+// SAFETY: chunks only read what they captured.
+unsafe impl Sync for Job {}
+
+/// One thread's part in a job.
+struct Share {
+    job: &'static Job,
+    chunk: Var<usize>,
+}
+
+extern "C" fn run_chunks(prompt: &Prompt) {
+    // SAFETY: `Job::work` passes a share as the buffer.
+    let Share { job, chunk } = unsafe { &*prompt.buffer.get().cast::<Share>() };
+    loop {
+        let next = job.next.fetch_add(1, Relaxed);
+        if next >= job.count {
+            return;
+        }
+        chunk.set(next);
+        (job.body)(job.captured, next);
+    }
+}
+
+impl Job {
+    fn work(&'static self) {
+        let worker = worker();
+        let was_in_parallel = worker.in_parallel.replace(true);
+        let share = Share { job: self, chunk: Var::new(0) };
+        let buffer = (&raw const share).cast_mut().cast();
+        // SAFETY: `run_chunks` expects a share.
+        if let Err(failure) = unsafe { schedule(&self.routine, buffer, &mut |level| level.exhaust()) } {
+            // Lower chunks have all started, so the lowest failure is the same on every run.
+            self.next.store(self.count, Relaxed);
+            let mut lowest = lock(&self.failure);
+            if lowest.is_none_or(|(chunk, _)| share.chunk.get() < chunk) {
+                *lowest = Some((share.chunk.get(), failure));
+            }
+        }
+        worker.in_parallel.set(was_in_parallel);
+    }
+
+    fn wants_help(&self) -> bool {
+        self.next.load(Relaxed) < self.count && self.helpers.load(Relaxed) < self.seats
+    }
+}
+
+/// The helpers of one run. Their threads start with the first parallel loop.
+#[derive(Default)]
+pub struct Team {
+    pool: OnceLock<Mutex<Option<ThreadPool>>>,
+    threads: Mutex<Vec<JoinHandle<()>>>,
+    board: Mutex<Vec<&'static Job>>,
+    /// Counts the jobs ever posted, so that helpers can watch it without the lock.
+    posted: AtomicUsize,
+    /// Helpers that are watching or working, and those that are working.
+    awake: AtomicUsize,
+    busy: AtomicUsize,
+    is_disbanded: AtomicBool,
+}
+
+impl Team {
+    fn post(&'static self, job: &'static Job, run: &'static Run) {
+        let mut board = lock(&self.board);
+        board.push(job);
+        let wanted = (self.busy.load(Relaxed) + job.seats).min(run.threads - 1);
+        let missing = wanted.saturating_sub(self.awake.fetch_max(wanted, Relaxed));
+        drop(board);
+        self.posted.fetch_add(1, Release);
+        if missing > 0
+            && let Some(pool) = &*lock(self.pool.get_or_init(|| Mutex::new(self.start(run))))
+        {
+            (0..missing).for_each(|_| pool.spawn(|| self.help()));
+        }
+    }
+
+    /// If the system refuses the threads, each loop's own thread does all its chunks.
+    fn start(&self, run: &'static Run) -> Option<ThreadPool> {
+        let builder = ThreadPoolBuilder::new().num_threads(run.threads - 1).spawn_handler(|thread| {
+            lock(&self.threads).push(stack::spawn(move || Worker::enter(run, || thread.run()))?);
+            Ok(())
+        });
+        builder.build().ok()
+    }
+
+    fn withdraw(&self, job: &Job) {
+        lock(&self.board).retain(|posted| !std::ptr::eq(*posted, job));
+        while !watch(|| job.helpers.load(Acquire) == 0) {
+            std::thread::sleep(PATIENCE / 10);
+        }
+    }
+
+    fn help(&self) {
+        let mut is_patient = true;
+        loop {
+            let seen = self.posted.load(Acquire);
+            let board = lock(&self.board);
+            if let Some(&job) = board.iter().find(|job| job.wants_help()) {
+                let in_flight = job.helpers.fetch_add(1, AcqRel) + 2;
+                self.busy.fetch_add(1, Relaxed);
+                drop(board);
+                worker().counters.note_in_flight(in_flight);
+                job.work();
+                self.busy.fetch_sub(1, Relaxed);
+                job.helpers.fetch_sub(1, Release);
+            } else if is_patient {
+                drop(board);
+            } else {
+                // Under the lock, so that whoever posts next knows to call for a new helper.
+                self.awake.fetch_sub(1, Relaxed);
+                return;
+            }
+            let is_over = || self.is_disbanded.load(Relaxed);
+            let has_news = || self.posted.load(Acquire) != seen || is_over();
+            is_patient = watch(has_news) && !is_over();
+        }
+    }
+
+    /// Ends the threads.
+    pub fn disband(&self) {
+        self.is_disbanded.store(true, Relaxed);
+        drop(self.pool.get().and_then(|pool| lock(pool).take()));
+        for thread in std::mem::take(&mut *lock(&self.threads)) {
+            thread.join().expect("a worker does not panic");
+        }
+    }
+}
+
+/// Waits a short while for `condition`, without sleeping, and tells whether it came true.
+fn watch(condition: impl Fn() -> bool) -> bool {
+    let mut start = None;
+    loop {
+        for _ in 0..SPINS {
+            if condition() {
+                return true;
+            }
+            std::hint::spin_loop();
+        }
+        if start.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
+            return false;
+        }
+        std::thread::yield_now();
+    }
+}

@@ -1,0 +1,133 @@
+//! Threads with large stacks, and what happens at the end of one.
+//!
+//! Compiled code runs into the guard page, and a signal handler turns that into a failure. The
+//! runtime must not be stopped so while it holds a lock, so it checks for room before it takes one.
+
+use std::ffi::{c_int, c_void};
+use std::io;
+use std::mem::zeroed;
+use std::ptr::null_mut;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::thread::JoinHandle;
+
+use crate::failure::stack_overflow;
+use crate::memory::{self, mappings::advise_huge_pages};
+use crate::worker::try_worker;
+
+const LARGEST: usize = 2 << 30;
+const SMALLEST: usize = 8 << 20;
+/// What the runtime, the collector and the C library may need below a check.
+const RESERVE: usize = 256 << 10;
+/// Only a deep recursion gets past this much, and so pays for huge pages.
+const SHALLOW: usize = 2 << 20;
+const SIGNAL_STACK: usize = 64 << 10;
+
+/// Starts a thread with the largest stack that the system grants. Its pages cost nothing until used.
+pub fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> io::Result<JoinHandle<T>> {
+    let work = Arc::new(Mutex::new(Some(work)));
+    let mut size = LARGEST.min(memory::limit() / 2);
+    loop {
+        let work = Arc::clone(&work);
+        let take = move || work.lock().ok().and_then(|mut work| work.take()).expect("one thread starts");
+        match std::thread::Builder::new().stack_size(size).spawn(move || take()()) {
+            Err(_) if size > SMALLEST => size /= 4,
+            outcome => return outcome,
+        }
+    }
+}
+
+pub struct Stack {
+    /// The lowest usable address. The guard page lies below.
+    end: usize,
+    size: usize,
+    /// Where the handler runs, and what the thread had for that before.
+    _signal_stack: Vec<u8>,
+    previous_signal_stack: libc::stack_t,
+}
+
+impl Stack {
+    pub fn of_this_thread() -> Self {
+        PREVIOUS_HANDLER.get_or_init(install_handler);
+        let mut signal_stack = Vec::<u8>::with_capacity(SIGNAL_STACK);
+        let ours =
+            libc::stack_t { ss_sp: signal_stack.as_mut_ptr().cast(), ss_flags: 0, ss_size: SIGNAL_STACK };
+        let (mut end, mut size) = (null_mut(), 0);
+        // SAFETY: each call fills in plain data, and `drop` withdraws the signal stack.
+        let previous_signal_stack = unsafe {
+            let (mut attributes, mut previous) = (zeroed(), zeroed());
+            libc::pthread_getattr_np(libc::pthread_self(), &mut attributes);
+            libc::pthread_attr_getstack(&attributes, &mut end, &mut size);
+            libc::pthread_attr_destroy(&mut attributes);
+            libc::sigaltstack(&ours, &mut previous);
+            previous
+        };
+        advise_huge_pages(end as usize, size.saturating_sub(SHALLOW));
+        Stack { end: end as usize, size, _signal_stack: signal_stack, previous_signal_stack }
+    }
+
+    pub fn top(&self) -> usize {
+        self.end + self.size
+    }
+
+    #[inline]
+    pub fn require_room(&self) {
+        let here = 0u8;
+        if (&raw const here as usize) < self.end + RESERVE {
+            stack_overflow();
+        }
+    }
+}
+
+impl Drop for Stack {
+    fn drop(&mut self) {
+        // SAFETY: it restores what the thread had.
+        unsafe { libc::sigaltstack(&self.previous_signal_stack, null_mut()) };
+    }
+}
+
+static PREVIOUS_HANDLER: OnceLock<libc::sigaction> = OnceLock::new();
+
+fn install_handler() -> libc::sigaction {
+    // SAFETY: the handler has the signature that `SA_SIGINFO` asks for.
+    unsafe {
+        let (mut action, mut previous): (libc::sigaction, _) = (zeroed(), zeroed());
+        action.sa_sigaction = on_fault as *const () as usize;
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
+        // The collector must not stop this thread while it is on the signal stack.
+        libc::sigfillset(&mut action.sa_mask);
+        libc::sigaction(libc::SIGSEGV, &action, &mut previous);
+        previous
+    }
+}
+
+extern "C" fn on_fault(signal: c_int, information: &libc::siginfo_t, context: *mut c_void) {
+    // SAFETY: a segmentation fault has an address.
+    let address = unsafe { information.si_addr() } as usize;
+    match try_worker().map(|worker| worker.stack.end) {
+        // Every scheduler lies above the reserve, so the frames in it are free to be overwritten.
+        // SAFETY: the kernel passes the interrupted context, which is ours to change.
+        Some(end) if address.abs_diff(end) < RESERVE / 2 => unsafe {
+            divert(&mut *context.cast(), end + RESERVE / 2, stack_overflow);
+        },
+        // Not ours: the instruction faults again, for whoever handled that before.
+        // SAFETY: it restores an action that the process had.
+        _ => unsafe {
+            libc::sigaction(signal, PREVIOUS_HANDLER.get().unwrap_or(&zeroed()), null_mut());
+        },
+    }
+}
+
+/// Makes the interrupted thread go on as if it had called `target` with this stack pointer.
+fn divert(context: &mut libc::ucontext_t, stack_pointer: usize, target: extern "C" fn() -> !) {
+    let registers = &mut context.uc_mcontext;
+    #[cfg(target_arch = "x86_64")]
+    {
+        registers.gregs[libc::REG_RSP as usize] = stack_pointer as i64 - 8;
+        registers.gregs[libc::REG_RIP as usize] = target as usize as i64;
+    }
+    #[cfg(target_arch = "aarch64")]
+    {
+        registers.sp = stack_pointer as u64;
+        registers.pc = target as usize as u64;
+    }
+}
