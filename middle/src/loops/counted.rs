@@ -114,13 +114,14 @@ impl Range {
         i64::try_from(((last - first + step) / step).max(0)).ok()
     }
 
-    /// The number of indices. A range that spans more than the largest integer counts as 0 too, so
-    /// whoever splits a range lets the last part end at `last`.
+    /// The number of indices. More than the largest integer, which no run could get through, count as
+    /// 0, so whoever splits a range lets the last part end at `last`.
     pub fn trips(self, builder: &mut Builder) -> Value {
         let (low, high) = if self.step > 0 { (self.first, self.last) } else { (self.last, self.first) };
-        let span = builder.subtract(high, low);
-        let stride = builder.int(self.step.saturating_abs());
-        let steps = builder.divide(Division::FlooredQuotient, span, stride);
+        let steps = match self.step.saturating_abs() {
+            1 => builder.subtract(high, low),
+            stride => steps_between(builder, low, high, stride),
+        };
         let trips = builder.add(steps, 1);
         let trips = builder.max(trips, 0);
         let (is_empty, zero) = (builder.compare(Comparison::Less, high, low), builder.int(0));
@@ -139,6 +140,17 @@ impl Range {
         let distance = builder.multiply(steps, self.step);
         builder.binary(Binary::Add, self.first, distance)
     }
+}
+
+/// `(high - low) / stride` rounded down, even if the difference overflows.
+fn steps_between(builder: &mut Builder, low: Value, high: Value, stride: i64) -> Value {
+    let stride = builder.int(stride);
+    let [whole, rest] = [Division::FlooredQuotient, Division::FlooredRemainder].map(|division| {
+        let (high, low) = (builder.divide(division, high, stride), builder.divide(division, low, stride));
+        builder.subtract(high, low)
+    });
+    let borrow = builder.arithmetic(Binary::ShiftRight, rest, 63);
+    builder.add(whole, borrow)
 }
 
 pub fn has_loop(region: &Region) -> bool {

@@ -15,6 +15,7 @@ mod reduction;
 mod rewrite;
 mod slice;
 mod sums;
+mod terms;
 mod work;
 
 pub use accumulate::privatise_accumulators;

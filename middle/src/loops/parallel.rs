@@ -13,6 +13,8 @@
 //! [work](super::work), so a small loop is one chunk, which runs inline. Only a short body that may
 //! run often keeps a plain copy as well, because even one inline chunk would show in its time.
 //!
+//! A loop that carries anything else may still have its [terms](super::terms) computed in chunks.
+//!
 //! The outermost loop that qualifies is split. If it may have too few iterations to occupy a large
 //! machine, the loop inside it is cut as well.
 
@@ -22,9 +24,10 @@ use super::chunks::{Chunks, GRAIN};
 use super::counted::{Counted, Range, has_loop};
 use super::emit::Emit;
 use super::independence::check_independent;
-use super::reduction::{Reduction, Rounding, reductions};
+use super::reduction::{Reduction, reductions};
 use super::rewrite::{Outcome, PARALLEL, Refusal, Site, rewrite_module};
 use super::slice::defined_in;
+use super::terms::Terms;
 use super::work::Work;
 use crate::Options;
 use crate::ir::*;
@@ -34,6 +37,9 @@ const MOST_CHUNKS: i64 = 1024;
 
 /// An outer loop with fewer iterations than this shares the chunks with the loop inside it.
 const ENOUGH_CHUNKS: i64 = 128;
+
+/// The loops inside a loop with fewer iterations than this have chunks of their own.
+const FEW_ITERATIONS: i64 = 32;
 
 /// The largest body, in instructions, of which a plain copy is kept.
 const SHORT_BODY: usize = 96;
@@ -57,29 +63,44 @@ fn split_if_possible(
 }
 
 fn try_split(site: &mut Site, builder: &mut Builder, counted: Counted) -> Outcome {
-    let reductions = check_legal(site, builder.values, counted)?;
+    check_independent(site, builder.values, counted)?;
+    let strategy = match reductions(site, builder.values, counted.body, site.rounding()) {
+        Ok(reductions) => Strategy::Chunks(reductions),
+        Err(why) => Strategy::Terms(Terms::of(site, builder.values, counted).ok_or(why)?),
+    };
     let work = Work::of(site, builder, counted);
     check_worthwhile(site, counted, work)?;
 
     let wanted = work.in_units_of(builder, GRAIN);
-    let results = if site.repeated && counted.body.size() <= SHORT_BODY {
-        let is_small = builder.test(Comparison::Less, wanted, 2);
-        builder.if_else(
-            is_small,
-            |builder| counted.emit_copy(builder),
-            |builder| split(site, builder, counted, &reductions, wanted),
-        )
-    } else {
-        split(site, builder, counted, &reductions, wanted)
+    let keeps_copy = site.repeated && counted.body.size() <= SHORT_BODY;
+    let mut emit = |builder: &mut Builder| match &strategy {
+        Strategy::Chunks(reductions) => split(site, builder, counted, reductions, wanted),
+        Strategy::Terms(terms) => terms.emit(site, builder, split_terms),
     };
-    let kind = if reductions.is_empty() { "independent iterations" } else { "a reduction" };
-    Ok((results, format!("{kind}, in chunks when there is enough work")))
+    let results = if keeps_copy {
+        let is_small = builder.test(Comparison::Less, wanted, 2);
+        builder.if_else(is_small, |builder| counted.emit_copy(builder), emit)
+    } else {
+        emit(builder)
+    };
+    let how = match &strategy {
+        Strategy::Chunks(reductions) if reductions.is_empty() => "independent iterations, in chunks",
+        Strategy::Chunks(_) => "a reduction, in chunks",
+        Strategy::Terms(_) => "terms that are combined in source order, in chunks",
+    };
+    Ok((results, format!("{how} when there is enough work")))
 }
 
-fn check_legal(site: &Site, values: &mut Values, counted: Counted) -> Result<Vec<Reduction>, Refusal> {
-    check_independent(site, values, counted)?;
-    let rounding = if site.options.fast_math { Rounding::MayDiffer } else { Rounding::SameBits };
-    reductions(site, values, counted.body, rounding)
+enum Strategy<'a> {
+    Chunks(Vec<Reduction>),
+    Terms(Terms<'a>),
+}
+
+/// Splits the loop that computes a batch of terms, which is known to be worth it.
+fn split_terms(site: &mut Site, builder: &mut Builder, instruction: &Instruction) -> Option<Vec<Value>> {
+    let counted = Counted::of(instruction)?;
+    let wanted = Work::of(site, builder, counted).in_units_of(builder, GRAIN);
+    Some(split(site, builder, counted, &[], wanted))
 }
 
 fn check_worthwhile(site: &Site, counted: Counted, work: Work) -> Result<(), Refusal> {
@@ -115,7 +136,7 @@ fn split(
             let column = builder.subtract(chunk, before);
             let range = columns.range(builder, column);
             body.instructions[position].operands[..2].copy_from_slice(&[range.first, range.last]);
-        } else if is_known_short(site, counted) {
+        } else if may_leave_threads_idle(site, counted) {
             let outside = std::mem::replace(&mut site.repeated, true);
             site.rewrite(&mut body, builder.values, split_if_possible);
             site.repeated = outside;
@@ -151,8 +172,13 @@ fn merge(
     totals
 }
 
-fn is_known_short(site: &Site, counted: Counted) -> bool {
-    counted.info.bound != LoopBound::Exact && counted.range.known_trips(site).is_some_and(|trips| trips < 32)
+/// Whether the loops inside should be split too: there are few iterations, or there may be and each
+/// builds arrays of its own.
+fn may_leave_threads_idle(site: &Site, counted: Counted) -> bool {
+    let builds_arrays =
+        || counted.body.any(&mut |inner| matches!(inner.op, Op::Fill(_) | Op::Accumulate { .. }));
+    counted.info.bound != LoopBound::Exact
+        && counted.range.known_trips(site).map_or_else(builds_arrays, |trips| trips < FEW_ITERATIONS)
 }
 
 /// The position and range of a loop that is all that `outer` does, if cutting it may add chunks.
@@ -177,6 +203,9 @@ fn inner_loop_to_cut(site: &Site, values: &mut Values, outer: Counted) -> Option
     let may_pay = outer.range.known_trips(site).is_none_or(|trips| trips < ENOUGH_CHUNKS)
         && inner.range.known_trips(site).is_none_or(|trips| trips >= ENOUGH_CHUNKS);
     let is_unbounded = outer.info.bound != LoopBound::Exact && inner.info.bound != LoopBound::Exact;
-    (is_perfect && may_pay && is_unbounded && check_legal(site, values, inner).is_ok())
-        .then_some((position, inner.range))
+    let mut is_legal = || {
+        check_independent(site, values, inner).is_ok()
+            && reductions(site, values, inner.body, site.rounding()).is_ok()
+    };
+    (is_perfect && may_pay && is_unbounded && is_legal()).then_some((position, inner.range))
 }

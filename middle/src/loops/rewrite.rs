@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::counted::has_loop;
 use super::independence::{overwrites_foreign_array, starts_task};
+use super::reduction::Rounding;
 use crate::Options;
 use crate::effects::Summaries;
 use crate::ir::*;
@@ -110,6 +111,10 @@ impl Site<'_> {
         self.rewrite(&mut region, builder.values, rule);
         builder.instructions.append(&mut region.instructions);
         region.results
+    }
+
+    pub fn rounding(&self) -> Rounding {
+        if self.options.fast_math { Rounding::MayDiffer } else { Rounding::SameBits }
     }
 
     /// The slots in a vector register.

@@ -60,7 +60,10 @@ const HIDDEN_TRIPS: f64 = 16.0;
 const HIDDEN_TRIPS_ONCE: f64 = 4096.0;
 const HIDDEN_BODY: f64 = 32.0;
 
-fn instruction_cost(instruction: &Instruction) -> f64 {
+/// A store that goes down a column misses the cache each time, and is often the first to touch its page.
+const MISS: f64 = 64.0;
+
+pub fn instruction_cost(instruction: &Instruction) -> f64 {
     use Unary::*;
     match instruction.op {
         Op::Constant(_) | Op::LowerBound(_) | Op::UpperBound(_) => 0.0,
@@ -101,7 +104,13 @@ impl<'a> Estimator<'a> {
             trips = Work::Computed(builder.value(Op::Unary(Unary::IntToFloat), &[count], Type::Float));
         }
         let trips = counted.range.known_trips(self.site).map_or(trips, |known| Work::Known(known as f64));
-        self.region(builder, counted.body).combine(builder, Binary::Multiply, trips)
+        let walks_down = |store: &&Instruction| match (&store.op, &store.operands[..]) {
+            (Op::Store { .. }, [_, rows @ .., _, _]) => rows.contains(&counted.index),
+            _ => false,
+        };
+        let misses = Work::Known(counted.body.instructions.iter().filter(walks_down).count() as f64 * MISS);
+        let iteration = self.region(builder, counted.body).combine(builder, Binary::Add, misses);
+        iteration.combine(builder, Binary::Multiply, trips)
     }
 
     fn region(&mut self, builder: &mut Builder, region: &Region) -> Work {

@@ -8,6 +8,7 @@
 //! - [`routed`]: otherwise indices and values are computed in parallel and sent to the chunk that
 //!   owns the bin, which applies them in source order.
 //!
+//! Iterations that update different rows need neither, and are only marked as independent.
 //! A loop that does anything else of note, such as waiting or carrying a value, is left alone.
 
 mod bins;
@@ -17,13 +18,14 @@ mod staged;
 
 use idopt_core::Comparison;
 
-use self::bins::Bins;
+use self::bins::{Bins, updates};
 use self::private::Operators;
 use super::chunks::GRAIN;
 use super::counted::Counted;
 use super::emit::Emit;
 use super::independence::{check_can_leave_thread, is_read, stored_arrays};
 use super::rewrite::{Outcome, PARALLEL, Refusal, Site, calls, rewrite_module};
+use super::sums::Nest;
 use super::work::Work;
 use crate::Options;
 use crate::ir::*;
@@ -42,6 +44,13 @@ pub fn privatise_accumulators(module: &mut Module, options: &Options) {
 
 fn try_share(site: &Site, builder: &mut Builder, counted: Counted, arrays: &[Value]) -> Outcome {
     check_legal(site, builder.values, counted, arrays)?;
+    if counted.info.independent || arrays.iter().all(|&array| is_partitioned(site, counted, array)) {
+        let info = LoopInfo { independent: true, ..counted.info };
+        return Ok((
+            Counted { info, ..counted }.emit_copy(builder),
+            "each iteration has bins of its own".into(),
+        ));
+    }
     let operators: Option<Vec<_>> =
         arrays.iter().map(|&array| Operators::of(site, builder.values, counted.body, array)).collect();
     let can_route = routed::is_possible(counted, arrays);
@@ -73,6 +82,17 @@ fn try_share(site: &Site, builder: &mut Builder, counted: Counted, arrays: &[Val
         |builder| if can_route { route_if_it_pays(builder) } else { counted.emit_copy(builder) },
     );
     Ok((Vec::new(), "private bins for each chunk, merged in a fixed order".into()))
+}
+
+/// Whether all updates of `array` share a coordinate that differs from iteration to iteration.
+fn is_partitioned(site: &Site, counted: Counted, array: Value) -> bool {
+    let (nest, updates) = (Nest::of(counted), updates(counted.body, array));
+    let varying = nest.dependents(&[counted.index]);
+    updates[0].operands.iter().enumerate().skip(1).any(|(position, &coordinate)| {
+        updates.iter().all(|update| update.operands[position] == coordinate)
+            && nest.slice(&[coordinate]).parameters == [counted.index]
+            && matches!(nest.stride(site, coordinate, counted.index, &varying), Some(1 | -1))
+    })
 }
 
 fn check_legal(site: &Site, values: &Values, counted: Counted, arrays: &[Value]) -> Result<(), Refusal> {

@@ -21,7 +21,7 @@ use rustc_hash::FxHashSet;
 use self::groups::Groups;
 use super::counted::{Counted, has_loop};
 use super::emit::{Emit, PLAIN_LOAD};
-use super::reduction::{Rounding, reductions};
+use super::reduction::reductions;
 use super::rewrite::{JAMMED, Outcome, Refusal, Site, rewrite_module};
 use super::slice::is_speculable;
 use super::sums::{Caution, Forms, Nest, Sum, is_lanewise, with_unit_steps};
@@ -110,7 +110,6 @@ impl<'a> Plan<'a> {
 
     fn check_worthwhile(&self, site: &Site, values: &mut Values) -> Result<(), Refusal> {
         let (outer, inner) = (self.sum.around[0], self.sum.counted);
-        let rounding = if site.options.fast_math { Rounding::MayDiffer } else { Rounding::SameBits };
         let is_float_extremum = |&carried: &Value| values[carried] == Type::Float && !site.options.fast_math;
         let is_ordered = inner.carried.iter().any(is_float_extremum);
         if inner.body.size() > LARGEST_BODY {
@@ -119,7 +118,9 @@ impl<'a> Plan<'a> {
             || inner.range.known_trips(site).is_some_and(|trips| trips < self.fewest_terms())
         {
             Err("there is too little work")
-        } else if !self.is_columnwise && !is_ordered && reductions(site, values, inner.body, rounding).is_ok()
+        } else if !self.is_columnwise
+            && !is_ordered
+            && reductions(site, values, inner.body, site.rounding()).is_ok()
         {
             Err("its terms may be regrouped, so it is vectorised by itself")
         } else {

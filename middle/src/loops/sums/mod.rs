@@ -81,8 +81,6 @@ impl<'a> Sum<'a> {
         let is_index = |value: &Value| self.around.iter().any(|around| around.index == *value);
         if self.around[1..].iter().any(|around| around.info.bound == LoopBound::Exact) {
             Err("a loop around the sum has a bound")
-        } else if self.around.iter().chain([&self.counted]).any(|counted| counted.range.step != 1) {
-            Err("a stride is too long")
         } else if !self.counted.carried.iter().all(is_number)
             || self.counted.body.any(&mut |inner| !is_plain(inner))
         {
@@ -195,9 +193,6 @@ fn is_failure(instruction: &Instruction) -> bool {
     instruction.op == Op::Fail || instruction.op == Op::Cold && instruction.results.is_empty()
 }
 
-/// A stride up to this cannot span all the integers in a loop that ends.
-const LONGEST_STRIDE: i64 = 1 << 16;
-
 /// A clone of a loop in which it, and the loops inside it, count their iterations from 0 if they had
 /// a step other than 1.
 pub fn with_unit_steps(site: &mut Site, builder: &mut Builder, instruction: &Instruction) -> Instruction {
@@ -218,7 +213,7 @@ pub fn with_unit_steps(site: &mut Site, builder: &mut Builder, instruction: &Ins
 
 fn count_from_zero(builder: &mut Builder, instruction: &mut Instruction) {
     let Some(Counted { range, info, index, .. }) = Counted::of(instruction) else { return };
-    if range.step == 1 || range.step.saturating_abs() > LONGEST_STRIDE {
+    if range.step == 1 {
         return;
     }
     let trips = range.trips(builder);
