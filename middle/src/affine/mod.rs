@@ -1,16 +1,20 @@
-//! Loop nests in the polyhedral model.
+//! Loop nests in the polyhedral model: proofs at -O1, and new loop structures at -O3.
+//!
+//! An array comprehension with affine indices is a system of recurrence equations. [`model`] reads
+//! it as integer sets with symbolic sizes, and [`isl`] answers questions about those. Whenever isl
+//! exceeds its budget, the nest stays as it was.
 
-use crate::Options;
-use crate::ir::Module;
+mod dependences;
+mod emit;
+mod generate;
+mod isl;
+mod model;
+mod prove;
+mod statements;
 
-pub fn prove_nests(module: &mut Module, _options: &Options) {
-    for function in module.functions.values_mut() {
-        function.body.walk_mut(&mut |instruction| {
-            if matches!(instruction.op, crate::ir::Op::Fill(_)) && instruction.regions.len() == 2 {
-                instruction.regions.remove(0);
-            }
-        });
-    }
-}
+pub use prove::prove_nests;
 
-pub fn transform_nests(_module: &mut Module, _options: &Options) {}
+pub fn transform_nests(_module: &mut crate::ir::Module, _options: &crate::Options) {}
+
+/// The elementary steps that isl may spend on one nest.
+const BUDGET: u32 = 3_000_000;

@@ -6,8 +6,8 @@
 mod accumulate;
 mod chunks;
 mod contract;
-mod counted;
-mod emit;
+pub(crate) mod counted;
+pub(crate) mod emit;
 mod independence;
 mod jam;
 mod parallel;

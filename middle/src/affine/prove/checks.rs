@@ -1,0 +1,329 @@
+//! The proofs for one nest: bounds, divisors, presence, and that a `Fill` writes each slot once.
+
+use idopt_core::{Read, Span};
+use rustc_hash::FxHashSet;
+
+use super::{Prover, order};
+use crate::affine::emit::{Names, all, limits, region_of};
+use crate::affine::isl::{Points, Result, Set};
+use crate::affine::model::*;
+use crate::effects::{Effects, Summaries};
+use crate::ir::*;
+
+/// Proofs about a `Fill` take time quadratic in its stores.
+const MOST_STORES: usize = 128;
+
+pub struct Proof {
+    pub fast: Instruction,
+    /// The test of what was assumed, which has been emitted.
+    pub guard: Option<Value>,
+    pub used: Tolerance,
+    pub remarks: Vec<Remark>,
+}
+
+/// A nest while it is being proved.
+pub struct Attempt<'a> {
+    pub symbols: Symbols<'a>,
+    pub assumptions: Assumptions,
+    pub limit: Tolerance,
+    pub effects: &'a Summaries,
+    pub sources: &'a idopt_core::Sources,
+    /// The region of a `Fill`, whose parameters are its arrays, or one that holds just a loop.
+    pub region: Region,
+    pub remarks: Vec<Remark>,
+}
+
+/// Gives a version of `original` with fewer checks, if there is one.
+pub fn prove(
+    prover: &mut Prover,
+    builder: &mut Builder,
+    original: &Instruction,
+    limit: Tolerance,
+) -> Result<Option<Proof>> {
+    let fill = if let Op::Fill(fill) = original.op { Some(fill) } else { None };
+    let region = if fill.is_some() { original.regions[0].clone() } else { region_of(original.clone()) };
+    let mut symbols = Symbols::new(&mut prover.definitions);
+    symbols.include(original, builder.values);
+    let nest = Nest::of(&region, &Path::default(), &mut symbols, builder.values);
+    let arrays = region.parameters.clone();
+    let accesses: Vec<_> =
+        nest.accesses.iter().filter(|it| !it.is_nested || arrays.contains(&it.array)).collect();
+
+    let mut to_be_full = Vec::new();
+    for access in accesses.iter().filter(|it| it.presence != Presence::Full && symbols.is_invariant(it.array))
+    {
+        let price = prover.fullness.price(access.array, access.presence, builder.values);
+        to_be_full.extend(price.filter(|&price| price <= limit).map(|price| (*access, price)));
+    }
+    let to_bound: Vec<_> =
+        accesses.iter().filter_map(|&it| Some((it, outside_bounds(it, &arrays, &mut symbols)?))).collect();
+    if fill.is_none() && to_be_full.is_empty() && to_bound.is_empty() && nest.divisions.is_empty() {
+        return Ok(None);
+    }
+
+    let bounds = arrays.iter().filter_map(|&array| symbols.bounds(array, builder.values[array].rank()));
+    let bounds: Vec<_> = bounds.flatten().collect();
+    let is_valid = Condition::All(
+        bounds.iter().map(|(lower, upper)| Condition::at_most(lower, upper.clone() + 1)).collect(),
+    );
+    let is_deferred = fill.is_some_and(|fill| fill.deferred);
+    let known = if is_deferred { Condition::TRUE } else { is_valid.clone() };
+    let assumptions = Assumptions::new(&nest.loops, &bounds, known, &mut symbols)?;
+    let (effects, sources) = (prover.effects, prover.sources);
+    let mut attempt = Attempt { symbols, assumptions, limit, effects, sources, region, remarks: Vec::new() };
+
+    let unproved = attempt.remove_bounds_checks(&to_bound)?;
+    let divisions = attempt.remove_division_checks(&nest)?;
+    attempt.set_presence(to_be_full.iter().map(|(access, _)| *access), Presence::Full);
+    let mut fast = match fill {
+        Some(fill) => {
+            let Some(fill) = attempt.prove_fill(builder, original, fill, &nest, &unproved)? else {
+                prover.remarks.append(&mut attempt.remarks);
+                return Ok(None);
+            };
+            Instruction {
+                op: Op::Fill(fill),
+                regions: vec![std::mem::take(&mut attempt.region)],
+                ..original.clone()
+            }
+        }
+        None if unproved.len() == to_bound.len() && divisions == 0 && to_be_full.is_empty() => {
+            return Ok(None);
+        }
+        None => attempt.region.instructions.remove(0),
+    };
+    if is_deferred && !effects.region(&fast.regions[0]).intersects(Effects::FAILS) {
+        let invalid = attempt.symbols.when(&Path::default(), is_valid.negated());
+        if let (Op::Fill(fill), true) = (&mut fast.op, attempt.assumptions.rule_out_failing(&invalid)?) {
+            fill.deferred = false;
+        }
+    }
+    if !to_bound.is_empty() {
+        attempt.explain_bounds(original.span, &unproved);
+    }
+    let guard = attempt.guard(builder, &to_be_full)?;
+    let used = to_be_full.iter().fold(attempt.assumptions.used, |used, &(_, price)| used.max(price));
+    Ok(Some(Proof { fast, guard, used, remarks: attempt.remarks }))
+}
+
+/// When an access is out of bounds, if that is in question and the model can say anything about it.
+fn outside_bounds(access: &Access, own: &[Value], symbols: &mut Symbols) -> Option<Condition> {
+    if !access.checks_bounds && !own.contains(&access.array) {
+        return None;
+    }
+    let bounds = symbols.bounds(access.array, access.index.len())?;
+    let within =
+        access.index.iter().zip(bounds).map(|(at, (lower, upper))| Condition::between(lower, at, upper));
+    Some(Condition::All(within.collect()).negated())
+}
+
+impl Attempt<'_> {
+    pub fn remark(&mut self, span: Span, text: impl Into<String>) {
+        self.remarks.push(Remark { span, text: text.into() });
+    }
+
+    /// Applies `edit` to the operations at `sites`.
+    pub fn edit(&mut self, sites: impl IntoIterator<Item = Site>, edit: impl Fn(&mut Op)) {
+        let sites = FxHashSet::from_iter(sites);
+        for_each_site(&mut self.region, |site, instruction| {
+            if sites.contains(&site) {
+                edit(&mut instruction.op);
+            }
+        });
+    }
+
+    /// Whether no iteration along `path` satisfies `fault`, after assuming what is allowed.
+    fn avoids(&mut self, path: &Path, fault: &Condition) -> Result<bool> {
+        let faulty = self.symbols.when(path, fault.clone());
+        if path.is_exact(&self.symbols) && self.symbols.is_decided(fault) {
+            self.assumptions.rule_out_failing(&faulty)
+        } else {
+            self.assumptions.rule_out(&faulty, self.limit)
+        }
+    }
+
+    /// Returns the accesses that may be out of bounds.
+    fn remove_bounds_checks<'n>(&mut self, accesses: &[(&'n Access, Condition)]) -> Result<Vec<&'n Access>> {
+        // Exact accesses go first, so that what is assumed for the others cannot conflict with them.
+        let mut accesses: Vec<_> = accesses.iter().collect();
+        accesses.sort_by_key(|(access, _)| !access.is_exact(&self.symbols));
+        let (mut proved, mut unproved) = (Vec::<&Access>::new(), Vec::new());
+        for &(access, ref outside) in accesses {
+            let holds =
+                proved.iter().any(|other| other.repeats(access)) || self.avoids(&access.path, outside)?;
+            if holds { proved.push(access) } else { unproved.push(access) }
+        }
+        self.edit(sites(proved), |op| {
+            if let Op::Load { check_bounds, .. }
+            | Op::Store { check_bounds, .. }
+            | Op::Update { check_bounds } = op
+            {
+                *check_bounds = false;
+            }
+        });
+        Ok(unproved)
+    }
+
+    fn explain_bounds(&mut self, span: Span, unproved: &[&Access]) {
+        if unproved.is_empty() {
+            self.remark(span, "bounds checks removed");
+        }
+        for access in unproved {
+            let text = format!("bounds check kept: {} may be out of bounds", self.quote(access));
+            self.remark(access.span, text);
+        }
+    }
+
+    /// Returns how many it removed.
+    fn remove_division_checks(&mut self, nest: &Nest) -> Result<usize> {
+        let mut proved = Vec::new();
+        for (site, path, divisor) in &nest.divisions {
+            if self.avoids(path, &Condition::Zero(divisor.clone()))? {
+                proved.push(*site);
+            }
+        }
+        self.edit(proved.iter().copied(), |op| {
+            if let Op::Divide { checked, .. } = op {
+                *checked = false;
+            }
+        });
+        Ok(proved.len())
+    }
+
+    fn set_presence<'n>(&mut self, loads: impl IntoIterator<Item = &'n Access>, known: Presence) {
+        self.edit(sites(loads), |op| {
+            if let Op::Load { read: Read::Fetch, presence, .. } = op {
+                *presence = known;
+            }
+        });
+    }
+
+    /// Proves what it can about the arrays of a `Fill`. Gives `None` if it must run as dataflow.
+    fn prove_fill(
+        &mut self,
+        builder: &mut Builder,
+        original: &Instruction,
+        mut fill: Fill,
+        nest: &Nest,
+        unproved: &[&Access],
+    ) -> Result<Option<Fill>> {
+        let arrays = self.region.parameters.clone();
+        let own: Vec<_> = nest.accesses.iter().filter(|access| arrays.contains(&access.array)).collect();
+        let (stores, loads): (Vec<_>, Vec<_>) = own.iter().partition(|access| access.kind == Kind::Store);
+        let needs_order = original.regions.len() == 2;
+        let is_hidden = arrays.iter().any(|array| nest.escaping.contains(array));
+        if is_hidden || stores.len() > MOST_STORES || (fill.recurrent && !needs_order) {
+            if needs_order {
+                self.remark(original.span, "runs as dataflow: not every use of the array is in sight");
+            }
+            return Ok((!needs_order).then_some(fill));
+        }
+        let unproved: Vec<_> = unproved.iter().filter(|access| arrays.contains(&access.array)).collect();
+        unproved
+            .iter()
+            .flat_map(|access| &access.index)
+            .for_each(|subscript| self.symbols.rely_on(subscript));
+
+        let mut is_disjoint = true;
+        let mut is_covered = unproved.iter().all(|access| access.kind != Kind::Store);
+        let mut written = Vec::new();
+        for &array in &arrays {
+            let stores: Vec<_> = nest.accesses_to(array, Kind::Store).collect();
+            is_disjoint = is_disjoint && self.are_disjoint(&stores)?;
+            let slots = self.surely_written(&stores);
+            let bounds = self.symbols.bounds(array, builder.values[array].rank()).unwrap_or_default();
+            is_covered = is_covered && is_disjoint && {
+                let holes = self.symbols.rectangle(&bounds).subtract(&slots).parameters();
+                self.assumptions.rule_out(&holes, self.limit)?
+            };
+            written.push(slots);
+        }
+        if is_covered {
+            fill.tracked = false;
+            self.edit(sites(stores), |op| {
+                if let Op::Store { tracked, .. } = op {
+                    *tracked = false;
+                }
+            });
+        }
+        self.remark(
+            original.span,
+            match (is_covered, is_disjoint) {
+                (true, _) => "a flat array: each slot is written exactly once",
+                (false, true) => "keeps a presence map: a slot may stay empty",
+                (false, false) => "keeps a presence map: a slot may be written twice",
+            },
+        );
+
+        for &load in &loads {
+            let written = &written[arrays.iter().position(|&array| array == load.array).unwrap_or_default()];
+            let is_written = is_covered || {
+                let missed = self.symbols.slots(load).range().subtract(written).parameters();
+                self.assumptions.rule_out(&missed, self.limit.min(Tolerance::Safe))?
+            };
+            self.set_presence([load], if is_written { Presence::Full } else { Presence::Settled });
+        }
+        let is_ordered = order::order(self, builder, nest, &own, is_disjoint)?;
+        Ok(is_ordered.then_some(fill))
+    }
+
+    fn are_disjoint(&mut self, stores: &[&Access]) -> Result<bool> {
+        let (mut collisions, mut earlier) = (Set::empty(), Points::empty());
+        for store in stores {
+            if store.path.0.contains(&Step::Opaque) {
+                return Ok(false);
+            }
+            let slots = self.symbols.slots(store);
+            let again = slots.then(&slots.reverse()).subtract(&slots.domain().identity());
+            collisions =
+                collisions.union(&again.parameters()).union(&slots.range().intersect(&earlier).parameters());
+            earlier = earlier.union(&slots.range()).coalesce();
+        }
+        if stores.iter().all(|store| store.is_exact(&self.symbols)) {
+            self.assumptions.rule_out_failing(&collisions)
+        } else {
+            self.assumptions.rule_out(&collisions, self.limit)
+        }
+    }
+
+    fn surely_written(&mut self, stores: &[&Access]) -> Points {
+        let mut written = Points::empty();
+        for store in stores {
+            if store.is_exact(&self.symbols) {
+                written = written.union(&self.symbols.slots(store).range()).coalesce();
+            }
+        }
+        written
+    }
+
+    /// The source text of an access, on one line.
+    pub fn quote(&self, access: &Access) -> String {
+        let text = self.sources.files.get(access.span.file).map_or("", |_| self.sources.text(access.span));
+        let text = if access.kind == Kind::Load {
+            text
+        } else {
+            text.split_once("] =").map_or(text, |it| &text[..=it.0.len()])
+        };
+        text.split_whitespace().collect::<Vec<_>>().join(" ")
+    }
+
+    fn guard(&mut self, builder: &mut Builder, to_be_full: &[(&Access, Tolerance)]) -> Result<Option<Value>> {
+        let mut names = Names::new(&self.symbols);
+        let sizes =
+            self.assumptions.to_test()?.map(|sizes| names.condition(builder, &sizes.test()?)).transpose()?;
+        names.used.retain(|&parameter| !self.symbols.is_limited(parameter));
+        let mut tests = limits(builder, &[self.symbols.unlimited(), names.used].concat());
+        tests.extend(sizes);
+        let mut seen = FxHashSet::default();
+        for (access, price) in to_be_full {
+            if *price > Tolerance::Nothing && seen.insert(access.array) {
+                tests.push(builder.value(Op::IsFull, &[access.array], Type::Bool));
+            }
+        }
+        Ok(all(builder, tests))
+    }
+}
+
+fn sites<'a>(accesses: impl IntoIterator<Item = &'a Access>) -> Vec<Site> {
+    accesses.into_iter().flat_map(|access| &access.sites).copied().collect()
+}
