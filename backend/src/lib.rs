@@ -1,5 +1,12 @@
 //! The ordered SSA form to native code, through LLVM.
 
+mod compile;
+mod describe;
+mod jit;
+mod link;
+mod lower;
+mod target;
+
 use std::fmt;
 use std::path::Path;
 
@@ -7,6 +14,13 @@ use idopt_core::Sources;
 use idopt_middle::Machine;
 use idopt_middle::ir::Module;
 pub use idopt_rt::{Captured, RunOptions};
+
+use crate::compile::compile;
+pub use crate::jit::Loaded;
+use crate::lower::Contents;
+use crate::target::Target;
+
+const LINK_FLAGS: &[&str] = &["-Wl,--gc-sections,--as-needed", "-pthread", "-lm", "-ldl"];
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -26,6 +40,13 @@ pub struct Options {
     pub debug_info: bool,
     /// The program prints the time of each source loop after the run.
     pub profile: bool,
+}
+
+impl Options {
+    /// Whether fused multiply-add and vector math functions are allowed.
+    fn may_round_differently(&self) -> bool {
+        !self.strict_fp && (self.level >= 3 || self.fast_math)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -59,34 +80,29 @@ pub fn llvm_version() -> String {
     format!("{major}.{minor}.{patch}")
 }
 
-fn missing<T>() -> Result<T, Error> {
-    Err(Error::Internal("code generation is not written yet".into()))
+/// The figures of a processor, by default this machine's, for the loop optimizations.
+pub fn machine(target_cpu: Option<&str>) -> Result<Machine, Error> {
+    Ok(Target::new(target_cpu)?.machine())
 }
 
-pub fn machine(_target_cpu: Option<&str>) -> Result<Machine, Error> {
-    Ok(Machine::default())
+/// The program's code, with the `main` of an executable.
+pub fn emit(module: &Module, sources: &Sources, options: &Options, format: Format) -> Result<Vec<u8>, Error> {
+    compile(Contents::Executable(module, sources), options, format)
 }
 
-pub fn emit(_: &Module, _: &Sources, _: &Options, _: Format) -> Result<Vec<u8>, Error> {
-    missing()
+/// Writes an executable that needs neither the compiler nor LLVM.
+pub fn link_executable(
+    module: &Module,
+    sources: &Sources,
+    options: &Options,
+    path: &Path,
+) -> Result<(), Error> {
+    link::link(&emit(module, sources, options, Format::Object)?, LINK_FLAGS, path)
 }
 
-pub fn link_executable(_: &Module, _: &Sources, _: &Options, _: &Path) -> Result<(), Error> {
-    missing()
-}
-
-pub fn load(_: &Module, _: &Sources, _: &Options) -> Result<Loaded, Error> {
-    missing()
-}
-
-pub struct Loaded(&'static idopt_rt::abi::Program);
-
-impl Loaded {
-    pub fn run(&self, options: &RunOptions) -> u8 {
-        idopt_rt::run(self.0, options)
-    }
-
-    pub fn capture(&self, options: &RunOptions, input: &[u8]) -> Captured {
-        idopt_rt::capture(self.0, options, input)
-    }
+/// Compiles the program into this process.
+pub fn load(module: &Module, sources: &Sources, options: &Options) -> Result<Loaded, Error> {
+    Target::new(options.target_cpu.as_deref())?.check_runs_here()?;
+    let object = compile(Contents::Loadable(module, sources), options, Format::Object)?;
+    Loaded::new(&object, options.debug_info)
 }

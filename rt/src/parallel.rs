@@ -55,7 +55,7 @@ pub extern "C" fn idopt_parallel(body: Chunk, captured: *const u64, count: i64, 
         failure: Mutex::new(None),
     };
     // SAFETY: `withdraw` returns only once no other thread has the job, and `work` always returns.
-    let job = unsafe { &*(&raw const job) };
+    let job = unsafe { &*std::ptr::from_ref(&job) };
     run.team.post(job, run);
     job.work();
     run.team.withdraw(job);

@@ -86,7 +86,7 @@ fn run_on(console: Console, program: &Program, options: &RunOptions) -> u8 {
         has_warned: AtomicBool::new(false),
     };
     // SAFETY: every thread that gets this reference is joined below.
-    let shared: &'static Run = unsafe { &*(&raw const run) };
+    let shared: &'static Run = unsafe { &*std::ptr::from_ref(&run) };
     let (entry, options) = (program.entry, options.clone());
     let thread = stack::spawn(move || {
         Worker::enter(shared, || {

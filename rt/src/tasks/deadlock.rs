@@ -23,7 +23,8 @@ const MOST_PLACES: usize = 8;
 /// Why a scheduler with nothing to run still has its root or a required task.
 pub fn of_level(level: &Level) -> Gc<Failure> {
     let mut search = Search::default();
-    let needed: Vec<_> = level.unfinished().filter(|task| matches!(task.routine.role, Role::Root | Role::Required)).collect();
+    let needed: Vec<_> =
+        level.unfinished().filter(|task| matches!(task.routine.role, Role::Root | Role::Required)).collect();
     needed.into_iter().rev().for_each(|task| search.reach(task));
     search.conclude(None)
 }

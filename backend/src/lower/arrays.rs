@@ -1,0 +1,208 @@
+//! Making arrays, and what is known about each.
+
+use std::rc::Rc;
+
+use idopt_middle::ir::{Element, Fill, Instruction, Op, Presence, Region, Type, Value};
+use idopt_rt::abi::array_flags::{ALIGNED, DEFERRED, TRACED, TRACKED};
+use idopt_rt::abi::layout::{ARRAY_DATA, ARRAY_DIMENSIONS, ARRAY_STATES};
+use idopt_rt::abi::{Role, Service};
+use inkwell::values::InstructionOpcode as Opcode;
+
+use super::body::{Binding, Body};
+use super::code::{Note, Word, is_constant, known_int};
+
+/// An array's descriptor and the parts of it that never change. They are read where the array is
+/// defined, so they are outside every loop that they can be, and LLVM drops those that go unused.
+#[derive(Clone)]
+pub struct View<'c> {
+    pub descriptor: Word<'c>,
+    pub data: Word<'c>,
+    pub dimensions: Vec<Dimension<'c>>,
+    /// The states, where it is certain that the array has them.
+    pub states: Option<Word<'c>>,
+    /// The class of memory that the elements are in.
+    pub class: Note<'c>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Dimension<'c> {
+    pub lower: Word<'c>,
+    pub extent: Word<'c>,
+}
+
+impl<'c> View<'c> {
+    pub fn map(&self, mut change: impl FnMut(Word<'c>) -> Word<'c>) -> Self {
+        let mut dimension =
+            |each: &Dimension<'c>| Dimension { lower: change(each.lower), extent: change(each.extent) };
+        let dimensions = self.dimensions.iter().map(&mut dimension).collect();
+        let (descriptor, data) = (change(self.descriptor), change(self.data));
+        View { descriptor, data, dimensions, states: self.states.map(change), class: self.class }
+    }
+
+    /// This view, with the dimensions that are constants in another view of the same array.
+    pub fn with_constants_of(mut self, other: &View<'c>) -> Self {
+        let better = |own: Word<'c>, known: Word<'c>| if is_constant(known) { known } else { own };
+        for (own, known) in self.dimensions.iter_mut().zip(&other.dimensions) {
+            *own =
+                Dimension { lower: better(own.lower, known.lower), extent: better(own.extent, known.extent) };
+        }
+        self
+    }
+}
+
+fn element_of(array: Type) -> Element {
+    let Type::Array { element, .. } = array else { unreachable!("{array} is not an array") };
+    element
+}
+
+impl<'c> Body<'_, 'c> {
+    /// The view of an array about which only its type is known.
+    pub fn inspect(&self, descriptor: Word<'c>, ty: Type) -> View<'c> {
+        let field = |element, offset| {
+            self.code.load(
+                self.code.ty(element),
+                self.code.offset(descriptor, offset),
+                &[self.unit.notes.invariant],
+            )
+        };
+        let dimension = |axis| Dimension {
+            lower: field(Element::Int, ARRAY_DIMENSIONS + 16 * axis),
+            extent: field(Element::Int, ARRAY_DIMENSIONS + 16 * axis + 8),
+        };
+        View {
+            descriptor,
+            data: field(Element::Pointer, ARRAY_DATA),
+            dimensions: (0..ty.rank()).map(dimension).collect(),
+            states: None,
+            class: self.unit.notes.elements(element_of(ty)),
+        }
+    }
+
+    pub fn view(&self, array: Value) -> Rc<View<'c>> {
+        let Binding::Array(view) = &self.bindings[&array] else { unreachable!("{array} is not an array") };
+        Rc::clone(view)
+    }
+
+    pub fn bind_view(&mut self, array: Value, view: View<'c>) {
+        self.bindings.insert(array, Binding::Array(Rc::new(view)));
+    }
+
+    /// Binds the first value that stands for a new array.
+    fn bind_new(&mut self, array: Value, view: &View<'c>) {
+        let class =
+            if self.scope.lifetimes.is_unique(array) { self.unit.notes.fresh_class() } else { view.class };
+        self.bind_view(array, View { class, ..view.clone() });
+    }
+
+    /// The address of the states, which is null if the array is full.
+    pub fn load_states(&self, descriptor: Word<'c>) -> Word<'c> {
+        let address = self.code.offset(descriptor, ARRAY_STATES);
+        self.code.load(self.code.ty(Element::Pointer), address, &[self.unit.notes.descriptor])
+    }
+
+    /// The view is right only if the bounds are good.
+    fn allocate(&mut self, bounds: &[Word<'c>], ty: Type, flags: u64) -> View<'c> {
+        let buffer = self.buffer(bounds.len());
+        self.write_words(buffer, bounds);
+        let code = &self.code;
+        let flags = flags | if element_of(ty) == Element::Pointer { TRACED } else { 0 };
+        let arguments = [buffer, code.int(ty.rank() as i64), code.int(flags as i64), self.site()];
+        let descriptor = self.request(Service::NewArray, &arguments, Element::Pointer);
+        let dimension = |pair: &[Word<'c>]| Dimension {
+            lower: pair[0],
+            extent: match known_int(pair[0]) {
+                Some(1) => pair[1],
+                _ => code.binary(Opcode::Add, code.binary(Opcode::Sub, pair[1], pair[0]), code.int(1)),
+            },
+        };
+        View {
+            dimensions: bounds.chunks(2).map(dimension).collect(),
+            states: (flags & TRACKED != 0).then(|| self.load_states(descriptor)),
+            ..self.inspect(descriptor, ty)
+        }
+    }
+
+    pub fn new_array(&mut self, instruction: &Instruction) {
+        let (array, flags) =
+            (instruction.result(), if instruction.op == Op::Scratch { ALIGNED } else { TRACKED });
+        let view = self.allocate(&self.words(&instruction.operands), self.scope.values[array], flags);
+        self.bind_new(array, &view);
+    }
+
+    pub fn fill(&mut self, instruction: &'c Instruction, fill: Fill) {
+        // Of a recurrence for which no order was chosen, the dataflow version is the right one.
+        let region = instruction.regions.last().expect("a fill has a region");
+        let is_tracked = fill.tracked || instruction.regions.len() > 1;
+        let flags = if is_tracked { TRACKED } else { 0 } | if fill.deferred { DEFERRED } else { 0 };
+        let mut bounds = &self.words(&instruction.operands)[..];
+        let mut views = Vec::new();
+        for &array in &region.parameters {
+            let ty = self.scope.values[array];
+            views.push(self.allocate(
+                bounds.split_off(..2 * ty.rank()).expect("each array has bounds"),
+                ty,
+                flags,
+            ));
+            self.bind_new(array, &views[views.len() - 1]);
+        }
+
+        let (arrays, others) = instruction.results.split_at(views.len());
+        let words = if fill.deferred { self.fill_deferred(region) } else { self.region(region) };
+        self.bind(others, &words);
+        for (&array, mut view) in arrays.iter().zip(views) {
+            if view.states.take().is_some() {
+                self.perform(Service::FinishArray, &[view.descriptor]);
+            }
+            if fill.deferred {
+                let actual = self.inspect(view.descriptor, self.scope.values[array]).dimensions;
+                view.dimensions.iter_mut().zip(actual).for_each(|(own, actual)| own.extent = actual.extent);
+            }
+            self.bind_view(array, view);
+        }
+    }
+
+    fn fill_deferred(&mut self, region: &'c Region) -> Vec<Word<'c>> {
+        let arrays = self.words(&region.parameters);
+        let captures = self.capture_views(region, &arrays);
+        let (routine, buffer) = self.outline_routine(region, &captures, Role::Guard);
+        self.perform(Service::FillDeferred, &[routine, buffer, buffer, self.code.int(arrays.len() as i64)])
+    }
+
+    pub fn accumulate(&mut self, instruction: &'c Instruction, presence: Presence) {
+        let region = &instruction.regions[0];
+        for ((&initial, &copy), &result) in
+            instruction.operands.iter().zip(&region.parameters).zip(&instruction.results)
+        {
+            let source = self.view(initial);
+            let arguments = [source.descriptor, self.absence(presence), self.site()];
+            let descriptor = self.request(Service::CopyArray, &arguments, Element::Pointer);
+            let view = View {
+                dimensions: source.dimensions.clone(),
+                ..self.inspect(descriptor, self.scope.values[copy])
+            };
+            self.bind_new(copy, &view);
+            self.bind_view(result, view);
+        }
+        self.region(region);
+    }
+
+    pub fn upper_bound(&self, array: Value, axis: u8) -> Word<'c> {
+        let Dimension { lower, extent } = self.view(array).dimensions[usize::from(axis)];
+        self.code.binary(Opcode::Add, self.code.binary(Opcode::Sub, lower, self.code.int(1)), extent)
+    }
+
+    pub fn free(&self, descriptor: Word<'c>) -> Vec<Word<'c>> {
+        self.perform(Service::FreeArray, &[descriptor])
+    }
+
+    pub fn is_full(&self, descriptor: Word<'c>) -> Word<'c> {
+        let fast = |slow| {
+            self.expect(self.code.is_zero(self.load_states(descriptor)), slow);
+            vec![self.code.bool(true)]
+        };
+        let slow = || {
+            vec![self.code.not(self.code.is_zero(self.request(Service::IsFull, &[descriptor], Element::Int)))]
+        };
+        self.with_slow_path(fast, slow)[0]
+    }
+}

@@ -1,0 +1,282 @@
+//! One LLVM function while it is emitted: what each SSA value stands for, and the walk over regions.
+
+use std::rc::Rc;
+
+use idopt_core::Span;
+use idopt_middle::ir::{Element, Function, Instruction, Op, Region, Type, Value, Values};
+use inkwell::context::Context;
+use inkwell::debug_info::DISubprogram;
+use inkwell::types::BasicTypeEnum;
+use inkwell::values::{FunctionValue, InstructionValue};
+use rustc_hash::FxHashMap;
+
+use super::arrays::View;
+use super::code::{Code, Note, Word, element_type, lanes, vector_type};
+use super::lifetimes::Lifetimes;
+use super::{Program, Unit};
+
+#[derive(Clone)]
+pub enum Binding<'c> {
+    Plain(Word<'c>),
+    /// The bits and the pending flag of an [`idopt_rt::abi::Late`].
+    Late([Word<'c>; 2]),
+    Array(Rc<View<'c>>),
+}
+
+impl<'c> Binding<'c> {
+    /// What passes from block to block, and from function to function.
+    pub fn words(&self) -> &[Word<'c>] {
+        match self {
+            Binding::Plain(word) => std::slice::from_ref(word),
+            Binding::Late(words) => words,
+            Binding::Array(view) => std::slice::from_ref(&view.descriptor),
+        }
+    }
+}
+
+/// The types of the [`Binding::words`] of values of these types.
+pub fn word_types(context: &Context, types: impl IntoIterator<Item = Type>) -> Vec<BasicTypeEnum<'_>> {
+    let each = types.into_iter().flat_map(|ty| match ty {
+        Type::Late => vec![element_type(context, Element::Int); 2],
+        Type::Vector { element, lanes } => vec![vector_type(element_type(context, element), lanes.into())],
+        _ => vec![element_type(context, ty.element())],
+    });
+    each.collect()
+}
+
+/// What an outlined region inherits from the function that it stands in.
+#[derive(Clone)]
+pub struct Scope<'c> {
+    pub name: &'c str,
+    pub values: &'c Values,
+    pub lifetimes: Rc<Lifetimes>,
+    pub is_cold: bool,
+    /// How many loops of the source function are around.
+    pub loop_depth: usize,
+}
+
+impl<'c> Scope<'c> {
+    pub fn of(function: &'c Function) -> Self {
+        let lifetimes = Rc::new(Lifetimes::of(function));
+        Scope { name: &function.name, values: &function.values, lifetimes, is_cold: false, loop_depth: 0 }
+    }
+}
+
+pub struct Body<'p, 'c> {
+    pub(super) program: &'p Program<'p, 'c>,
+    pub(super) unit: &'p Unit<'c>,
+    pub scope: Scope<'c>,
+    pub code: Code<'c>,
+    pub bindings: FxHashMap<Value, Binding<'c>>,
+    /// The place of the instruction in hand.
+    pub span: Span,
+    /// What marks the accesses of the innermost loop, if its iterations are independent.
+    pub access_group: Option<Note<'c>>,
+    /// Stack space, and its size in words. Each use of it is over before the next begins.
+    buffer: Option<(InstructionValue<'c>, usize)>,
+    subprogram: Option<DISubprogram<'c>>,
+}
+
+impl<'p, 'c> Body<'p, 'c> {
+    pub(super) fn new(
+        program: &'p Program<'p, 'c>,
+        scope: Scope<'c>,
+        function: FunctionValue<'c>,
+        span: Span,
+    ) -> Self {
+        let unit = program.unit;
+        let mut body = Body {
+            program,
+            unit,
+            subprogram: program.debug.as_ref().map(|debug| debug.describe(function, scope.name, span)),
+            scope,
+            code: Code::new(unit.context, function, unit.float_flags()),
+            bindings: FxHashMap::default(),
+            span,
+            access_group: None,
+            buffer: None,
+        };
+        body.move_to(span);
+        body
+    }
+
+    /// Emits a region whose parameters are bound, and returns the words of its results.
+    pub fn region(&mut self, region: &'c Region) -> Vec<Word<'c>> {
+        self.region_owning(region, &[])
+    }
+
+    /// As [`Self::region`], and keeps the arrays among `owned` alive as if the region defined them.
+    pub fn region_owning(&mut self, region: &'c Region, owned: &[Value]) -> Vec<Word<'c>> {
+        let outer = self.span;
+        let last_accesses = self.scope.lifetimes.last_accesses(region, owned);
+        self.sequence(&region.instructions, &last_accesses);
+        self.move_to(outer);
+        self.words(&region.results)
+    }
+
+    /// `last_accesses` pairs arrays with positions in `instructions`, in the order of the positions.
+    pub fn sequence(&mut self, instructions: &'c [Instruction], last_accesses: &[(usize, Value)]) {
+        let mut last_accesses = last_accesses.iter().peekable();
+        for (position, instruction) in instructions.iter().enumerate() {
+            self.move_to(instruction.span);
+            self.instruction(instruction);
+            while let Some(&(_, array)) = last_accesses.next_if(|&&(last, _)| last == position) {
+                self.code.keep_alive(self.word(array));
+            }
+        }
+    }
+
+    fn instruction(&mut self, instruction: &'c Instruction) {
+        let Instruction { op, operands, regions, results, .. } = instruction;
+        let word = |at: usize| self.word(operands[at]);
+        let words = match op {
+            Op::Constant(constant) => vec![self.constant(constant)],
+            Op::Table(table) => vec![self.table(table, word(0), self.word_type(results[0]))],
+            Op::Unary(unary) => vec![self.unary(*unary, word(0))],
+            Op::Binary(binary) => vec![self.binary(*binary, word(0), word(1))],
+            Op::Compare(comparison) => vec![self.compare(*comparison, word(0), word(1))],
+            Op::Divide { division, checked } => vec![self.divide(*division, *checked, word(0), word(1))],
+            Op::Select => {
+                let choices = self.words(&operands[1..2]).into_iter().zip(self.words(&operands[2..]));
+                choices.map(|(if_true, if_false)| self.code.select(word(0), if_true, if_false)).collect()
+            }
+            Op::Same => vec![self.code.equals(word(0), word(1))],
+            Op::Splat => vec![self.code.splat(word(0), lanes(self.word_type(results[0])).unwrap_or(1))],
+            Op::Pack => vec![self.code.pack(&self.words(operands))],
+            Op::Lane(lane) => vec![self.code.lane(word(0), (*lane).into())],
+            Op::Runtime(call) => self.runtime_call(*call, operands, results),
+            Op::Fail => self.fail(word(0), results),
+
+            Op::Call(callee) => self.call(*callee, &self.words(operands)),
+            Op::If => self.conditional(word(0), &regions[0], &regions[1]),
+            Op::For { step, info } => self.counted_loop(instruction, *step, *info),
+            Op::While(_) => self.while_loop(instruction),
+            Op::Cold => self.cold(&regions[0]),
+            Op::Parallel => self.parallel(word(0), word(1), &regions[0]),
+
+            Op::Construct { layout, vacant } => vec![self.construct(*layout, vacant, operands)],
+            Op::Tag => vec![self.tag(word(0))],
+            Op::LoadField { field, read, presence } => {
+                vec![self.load_field(word(0), *field, *read, *presence, self.word_type(results[0]))]
+            }
+            Op::StoreField { field, write } => self.store_field(word(0), *field, *write, operands[1]),
+            Op::ClearField(field) => self.clear_field(word(0), *field),
+
+            Op::NewArray | Op::Scratch => return self.new_array(instruction),
+            Op::Fill(fill) => return self.fill(instruction, *fill),
+            Op::Accumulate { presence } => return self.accumulate(instruction, *presence),
+            Op::LowerBound(axis) => vec![self.view(operands[0]).dimensions[usize::from(*axis)].lower],
+            Op::UpperBound(axis) => vec![self.upper_bound(operands[0], *axis)],
+            Op::Free => self.free(word(0)),
+            Op::IsFull => vec![self.is_full(word(0))],
+            Op::Load { read, check_bounds, presence } => {
+                vec![self.load(operands, *read, *check_bounds, *presence, self.word_type(results[0]))]
+            }
+            Op::Store { write, check_bounds, tracked } => {
+                self.store(operands, *write, *check_bounds, *tracked)
+            }
+            Op::Update { check_bounds } => self.update(operands, *check_bounds, &regions[0]),
+            Op::ClearElement => self.clear_element(operands),
+            Op::Prefetch => self.prefetch(operands),
+
+            Op::Spawn(kind) => self.spawn(*kind, &regions[0]),
+            Op::Ready => self.as_late(operands[0]).to_vec(),
+            Op::IsReady => vec![self.is_ready(self.as_late(operands[0]))],
+            Op::Force(presence) => {
+                vec![self.force(self.as_late(operands[0]), *presence, self.word_type(results[0]))]
+            }
+            Op::Promise => self.promise(),
+            Op::Fulfil => self.fulfil(self.as_late(operands[0]), self.as_late(operands[1])),
+            Op::Group => self.group(&regions[0]),
+            Op::Drain => self.drain(&regions[0]),
+            Op::Window { exact } => vec![self.window(word(0), *exact)],
+            Op::Iteration => self.iteration(word(0), &regions[0]),
+
+            Op::Closure { .. }
+            | Op::Apply { .. }
+            | Op::After
+            | Op::ForEach { .. }
+            | Op::Collect { .. }
+            | Op::Emit { .. }
+            | Op::Phase
+            | Op::Lazy
+            | Op::Attempt => unreachable!("`{op}` is not in the ordered form"),
+        };
+        self.bind(results, &words);
+    }
+
+    pub fn move_to(&mut self, span: Span) {
+        self.span = span;
+        if let (Some(debug), Some(subprogram)) = (&self.program.debug, self.subprogram) {
+            self.code.builder.set_current_debug_location(debug.locate(subprogram, span));
+        }
+    }
+
+    /// The place in hand, as the runtime knows it.
+    pub fn site(&self) -> Word<'c> {
+        self.program.site(self.span)
+    }
+
+    /// Gives each value its share of `words`.
+    pub fn bind(&mut self, values: &[Value], words: &[Word<'c>]) {
+        let mut words = words.iter().copied();
+        let mut next = || words.next().expect("each value has its words");
+        for &value in values {
+            let binding = match self.scope.values[value] {
+                Type::Late => Binding::Late([next(), next()]),
+                ty @ Type::Array { .. } => Binding::Array(Rc::new(self.inspect(next(), ty))),
+                _ => Binding::Plain(next()),
+            };
+            self.bindings.insert(value, binding);
+        }
+    }
+
+    /// The word of a value that is not late.
+    pub fn word(&self, value: Value) -> Word<'c> {
+        self.bindings[&value].words()[0]
+    }
+
+    pub fn words(&self, values: &[Value]) -> Vec<Word<'c>> {
+        values.iter().flat_map(|value| self.bindings[value].words()).copied().collect()
+    }
+
+    pub fn word_types(&self, values: &[Value]) -> Vec<BasicTypeEnum<'c>> {
+        word_types(self.unit.context, values.iter().map(|&value| self.scope.values[value]))
+    }
+
+    pub fn word_type(&self, value: Value) -> BasicTypeEnum<'c> {
+        self.word_types(&[value])[0]
+    }
+
+    /// Stack space for at least this many words, which lasts until it is next asked for.
+    pub fn buffer(&mut self, words: usize) -> Word<'c> {
+        let (allocation, size) = self.buffer.get_or_insert_with(|| (self.code.reserve(), 0));
+        *size = words.max(*size);
+        allocation.set_operand(0, self.code.int(*size as i64));
+        inkwell::values::PointerValue::try_from(*allocation).expect("it is an address").into()
+    }
+
+    /// Lays words out one after another from `start`.
+    pub fn write_words(&self, start: Word<'c>, words: &[Word<'c>]) {
+        let mut offset = 0;
+        for &word in words {
+            self.code.store(self.code.offset(start, offset), word, &[]);
+            offset += 8 * slots(&[word.get_type()]);
+        }
+    }
+
+    pub fn read_words(&self, start: Word<'c>, types: &[BasicTypeEnum<'c>]) -> Vec<Word<'c>> {
+        let mut offset = 0;
+        let read = |&ty: &BasicTypeEnum<'c>| {
+            let word = self.code.load(ty, self.code.offset(start, offset), &[]);
+            offset += 8 * slots(&[ty]);
+            word
+        };
+        types.iter().map(read).collect()
+    }
+}
+
+/// How many eight-byte slots words of these types take in a buffer.
+pub fn slots(types: &[BasicTypeEnum]) -> usize {
+    types.iter().map(|&ty| lanes(ty).unwrap_or(1) as usize).sum()
+}
