@@ -2,6 +2,9 @@
 //!
 //! A slot is written once, so the only dependence is from its store to its loads.
 
+use petgraph::algo::tarjan_scc;
+use petgraph::graphmap::DiGraphMap;
+
 use super::isl::{Points, Relation, Result, Set};
 use super::model::{Access, Kind, Linear, Order, Symbols, listed};
 use super::statements::Statement;
@@ -173,4 +176,19 @@ pub fn respects<'a>(times: &Relation, dependences: impl IntoIterator<Item = &'a 
         }
     }
     Ok(true)
+}
+
+/// The groups of statements that need each other, each after those that it needs.
+pub fn cycles(count: usize, dependences: &[Dependence]) -> Vec<Vec<usize>> {
+    let mut graph = DiGraphMap::<usize, ()>::from_edges(dependences.iter().map(|it| (it.source, it.target)));
+    (0..count).for_each(|statement| _ = graph.add_node(statement));
+    let mut groups = tarjan_scc(&graph);
+    groups.iter_mut().for_each(|group| group.sort_unstable());
+    groups.reverse();
+    groups
+}
+
+/// The dependences between members of a group.
+pub fn among<'a>(dependences: &'a [Dependence], group: &[usize]) -> Vec<&'a Dependence> {
+    dependences.iter().filter(|it| group.contains(&it.source) && group.contains(&it.target)).collect()
 }

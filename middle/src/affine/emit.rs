@@ -1,10 +1,10 @@
 //! Turns the model's parameters and isl's expressions back into instructions.
 
-use idopt_core::{Binary, Comparison, Division, Unary};
-use rustc_hash::FxHashMap;
+use idopt_core::{Binary, Comparison, Division};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::isl::{Expression, Operator, Result, TooHard};
-use super::model::{PARAMETER_LIMIT, Parameter, Symbols};
+use super::model::{Definitions, Linear, Meaning, PARAMETER_LIMIT, Parameter, Symbols};
 use crate::ir::*;
 use crate::loops::emit::Emit;
 
@@ -116,6 +116,21 @@ pub fn parameter(builder: &mut Builder, parameter: Parameter) -> Value {
     }
 }
 
+/// Computes a form of parameters and loop indices.
+pub fn linear(builder: &mut Builder, form: &Linear, symbols: &Symbols) -> Result<Value> {
+    let narrow = |number: i128| i64::try_from(number).map_err(|_| TooHard);
+    let mut sum = builder.int(narrow(form.constant)?);
+    for &(symbol, factor) in &form.terms {
+        let value = match *symbols.meaning(symbol) {
+            Meaning::Parameter(it) => parameter(builder, it),
+            Meaning::Index(index) => index,
+            _ => return Err(TooHard),
+        };
+        sum = builder.scale_add(value, narrow(factor)?, sum);
+    }
+    Ok(sum)
+}
+
 /// Tests that each parameter is within the limit.
 pub fn limits(builder: &mut Builder, parameters: &[Parameter]) -> Vec<Value> {
     let mut tests = Vec::new();
@@ -145,13 +160,45 @@ pub fn cold(builder: &mut Builder, instruction: Instruction) -> Region {
     builder.region(&[], |builder, _| builder.emit(Op::Cold, &[], vec![region_of(instruction)], &types))
 }
 
-/// Whether the instruction computes an integer or a boolean from its operands alone, and cannot fail.
+/// Whether the instruction computes a value from its operands alone, and cannot fail.
+pub fn is_total(instruction: &Instruction) -> bool {
+    use Op::*;
+    matches!(
+        instruction.op,
+        Constant(_) | Unary(_) | Binary(_) | Compare(_) | Select | LowerBound(_) | UpperBound(_)
+    )
+}
+
 pub fn is_index_arithmetic(instruction: &Instruction, values: &Values) -> bool {
-    let is_total = match instruction.op {
-        Op::Unary(unary) => unary != Unary::FloatToInt,
-        Op::Constant(_) | Op::Binary(_) | Op::Compare(_) | Op::Select => true,
-        Op::LowerBound(_) | Op::UpperBound(_) => true,
-        _ => false,
-    };
-    is_total && matches!(values[instruction.result()], Type::Int | Type::Bool)
+    is_total(instruction) && matches!(values[instruction.result()], Type::Int | Type::Bool)
+}
+
+/// Moves index arithmetic that does not vary out of a nest, so that the model takes it as a parameter.
+pub fn hoist(nest: &mut Instruction, builder: &mut Builder, definitions: &Definitions) {
+    let mut inside = FxHashSet::default();
+    nest.regions.iter().for_each(|region| region.for_each_definition(&mut |value| _ = inside.insert(value)));
+    nest.regions.iter_mut().for_each(|region| hoist_from(region, &mut inside, builder, definitions));
+}
+
+fn hoist_from(
+    region: &mut Region,
+    inside: &mut FxHashSet<Value>,
+    builder: &mut Builder,
+    definitions: &Definitions,
+) {
+    for mut instruction in std::mem::take(&mut region.instructions) {
+        let divides_safely = matches!(instruction.op, Op::Divide { checked: false, .. })
+            && matches!(definitions.of(instruction.operands[1]), Some((Op::Constant(Constant::Int(1..)), _)));
+        let is_total = divides_safely || is_index_arithmetic(&instruction, builder.values);
+        if is_total && instruction.operands.iter().all(|operand| !inside.contains(operand)) {
+            inside.remove(&instruction.result());
+            builder.instructions.push(instruction);
+        } else {
+            instruction
+                .regions
+                .iter_mut()
+                .for_each(|nested| hoist_from(nested, inside, builder, definitions));
+            region.instructions.push(instruction);
+        }
+    }
 }

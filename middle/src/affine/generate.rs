@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 use super::dependences::Dependence;
 use super::emit::Names;
 use super::isl::{Expression, Node, Operator, Relation, Result, Set, TooHard};
+use super::jam::Jam;
 use super::model::Symbols;
 use super::statements::Statement;
 use crate::ir::*;
@@ -16,14 +17,15 @@ pub struct Plan<'a> {
     pub statements: &'a [Statement],
     /// The time of each instance that is to run.
     pub times: Relation,
-    /// The dependences among the statements, if loops that carry none may be called independent.
-    pub dependences: Option<&'a [Dependence]>,
+    pub dependences: &'a [Dependence],
+    /// Instances whose times differ within this many coordinates store to different slots.
+    pub slot_depth: usize,
+    pub jam: Option<Jam>,
 }
 
 impl Plan<'_> {
-    /// Emits the loops, which are right for parameters in `context`.
-    pub fn emit(&self, builder: &mut Builder, symbols: &Symbols, context: &Set) -> Result<()> {
-        self.node(builder, &self.times.loops(context)?, &mut Names::new(symbols))
+    pub fn emit(&self, builder: &mut Builder, symbols: &Symbols) -> Result<()> {
+        self.node(builder, &self.times.loops(&Set::everything())?, &mut Names::new(symbols))
     }
 
     fn node(&self, builder: &mut Builder, node: &Node, names: &mut Names) -> Result<()> {
@@ -51,13 +53,15 @@ impl Plan<'_> {
                 let region = self.region(builder, Some(iterator), body, names)?;
                 let span = self.span_of(&inside, names.iterators.len()).unwrap_or(builder.span);
                 let (op, operands) = (Op::For { step, info }, operands.to_vec());
-                builder.instructions.push(Instruction {
-                    op,
-                    operands,
-                    regions: vec![region],
-                    results: Vec::new(),
-                    span,
-                });
+                let looping = Instruction { op, operands, regions: vec![region], results: Vec::new(), span };
+                let holds_columns =
+                    matches!(&**body, Node::For { iterator, .. } if *iterator == format!("c{}", depth + 1));
+                let jam = self.jam.filter(|jam| jam.depth == depth && holds_columns);
+                let outer = std::mem::replace(&mut builder.span, span);
+                if jam.and_then(|jam| jam.emit(builder, &looping)).is_none() {
+                    builder.instructions.push(looping);
+                }
+                builder.span = outer;
             }
             Node::Statement { name, arguments } => {
                 let indices: Result<Vec<_>> = arguments.iter().map(|it| names.integer(builder, it)).collect();
@@ -86,8 +90,12 @@ impl Plan<'_> {
     }
 
     fn is_independent(&self, inside: &FxHashSet<usize>, depth: usize) -> Result<bool> {
-        let Some(dependences) = self.dependences else { return Ok(false) };
-        for it in dependences.iter().filter(|it| inside.contains(&it.source) && inside.contains(&it.target)) {
+        if depth >= self.slot_depth {
+            return Ok(false);
+        }
+        for it in
+            self.dependences.iter().filter(|it| inside.contains(&it.source) && inside.contains(&it.target))
+        {
             let distances = self.times.reverse().then(&it.pairs).then(&self.times).distances();
             if distances.has_first_nonzero_at(depth)? {
                 return Ok(false);

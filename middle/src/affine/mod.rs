@@ -8,13 +8,14 @@ mod dependences;
 mod emit;
 mod generate;
 mod isl;
+mod jam;
 mod model;
 mod prove;
 mod statements;
+mod transform;
 
 pub use prove::prove_nests;
-
-pub fn transform_nests(_module: &mut crate::ir::Module, _options: &crate::Options) {}
+pub use transform::transform_nests;
 
 /// The elementary steps that isl may spend on one nest.
 const BUDGET: u32 = 3_000_000;

@@ -8,10 +8,12 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::emit::is_index_arithmetic;
+use super::isl::Points;
 use super::model::{Kind, Linear, Loop, Nest, Path, Step, Symbols, Tuple};
 use crate::effects::{Effects, Summaries};
 use crate::ir::*;
 
+#[derive(Clone)]
 pub struct Statement {
     /// Its instances, named `S` and its number.
     pub tuple: Tuple,
@@ -26,6 +28,10 @@ impl Statement {
     pub fn new(number: usize, path: Path, body: Region, symbols: &mut Symbols, values: &Values) -> Self {
         let nest = Nest::of(&body, &path, symbols, values);
         Statement { tuple: Tuple::new(format!("S{number}"), &path), path, body, nest }
+    }
+
+    pub fn instances(&self, symbols: &mut Symbols) -> Points {
+        symbols.map(&self.tuple, &self.path, &[]).domain()
     }
 
     /// The index that an instance stores to, if it has just one in `arrays`.
@@ -83,7 +89,7 @@ impl<'a> Cutter<'a, '_> {
             if effects.is_removable() || (is_used && !effects.intersects(Effects::STORES | Effects::ABORTS)) {
                 continue;
             }
-            let slice = self.slice(&[at]);
+            let slice = slice(&self.scope, &[at]);
             let is_cheap = slice.iter().all(|&other| other == at || self.is_cheap(self.scope[other]));
             let inner = is_cheap.then(|| self.steps_into(instruction)).flatten();
             if inner.is_none() {
@@ -107,26 +113,14 @@ impl<'a> Cutter<'a, '_> {
             let group: Vec<_> =
                 roots.iter().map(|root| root.0).filter(|&other| groups.equiv(*at, other)).collect();
             if group[0] == *at {
-                let instructions = self.slice(&group).into_iter().map(|at| self.scope[at].clone()).collect();
+                let instructions =
+                    slice(&self.scope, &group).into_iter().map(|at| self.scope[at].clone()).collect();
                 let body = Region { parameters: indices.to_vec(), instructions, results: Vec::new() };
                 let number = self.statements.len();
                 self.statements.push(Statement::new(number, path.clone(), body, self.symbols, self.values));
             }
         }
         self.scope.truncate(start);
-    }
-
-    /// The positions in scope of `roots` and of all that they need, in order.
-    fn slice(&self, roots: &[usize]) -> Vec<usize> {
-        let (mut needed, mut slice) = (FxHashSet::default(), Vec::new());
-        for (at, instruction) in self.scope.iter().enumerate().rev() {
-            if roots.contains(&at) || instruction.results.iter().any(|result| needed.contains(result)) {
-                instruction.for_each_use(&mut |value| _ = needed.insert(value));
-                slice.push(at);
-            }
-        }
-        slice.reverse();
-        slice
     }
 
     fn is_trivial(&self, instruction: &Instruction) -> bool {
@@ -154,6 +148,19 @@ impl<'a> Cutter<'a, '_> {
         };
         Path(steps.clone()).is_exact(self.symbols).then_some(steps)
     }
+}
+
+/// The positions of `roots` and of all the instructions that they need, in order.
+pub fn slice(instructions: &[&Instruction], roots: &[usize]) -> Vec<usize> {
+    let (mut needed, mut slice) = (FxHashSet::default(), Vec::new());
+    for (at, instruction) in instructions.iter().enumerate().rev() {
+        if roots.contains(&at) || instruction.results.iter().any(|result| needed.contains(result)) {
+            instruction.for_each_use(&mut |value| _ = needed.insert(value));
+            slice.push(at);
+        }
+    }
+    slice.reverse();
+    slice
 }
 
 /// The instruction that defines each result of `instructions`, not counting those inside them.

@@ -4,7 +4,7 @@ use idopt_core::{Binary, Comparison, Division, Unary};
 use rustc_hash::FxHashMap;
 
 use super::Parameter;
-use crate::ir::{Constant, Instruction, Op, Type, Value, Values};
+use crate::ir::{Constant, Function, Instruction, Op, Type, Value, Values};
 
 /// The least and greatest value, whatever the program's input.
 pub type Interval = (i128, i128);
@@ -27,6 +27,12 @@ pub struct Definitions {
 }
 
 impl Definitions {
+    pub fn of_function(function: &Function) -> Self {
+        let mut definitions = Definitions::default();
+        function.body.instructions.iter().for_each(|it| definitions.record(it, &function.values));
+        definitions
+    }
+
     pub fn of(&self, value: Value) -> Option<(&Op, &[Value])> {
         self.scalars.get(&value).map(|(op, operands)| (op, &operands[..]))
     }

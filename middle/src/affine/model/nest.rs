@@ -104,7 +104,7 @@ impl Access {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Nest {
     pub accesses: Vec<Access>,
     /// The path to each loop's body.

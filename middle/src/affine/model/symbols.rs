@@ -13,6 +13,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::definitions::Interval;
 use super::{Condition, Definitions, Linear, Symbol};
+use crate::affine::isl::{Result, TooHard};
 use crate::ir::{Constant, Instruction, Op, Value, Values};
 
 pub const PARAMETER_LIMIT: i64 = 1 << 42;
@@ -165,11 +166,40 @@ impl<'a> Symbols<'a> {
         self.fragile.extend(self.entries.keys());
     }
 
-    /// The parameters that a guard must hold within the limit for the proofs so far to stand.
+    /// Notes that new code will compute with these bounds, which must then be far from wrapping.
+    pub fn mention_bounds(&mut self, bounds: &[(Linear, Linear)]) -> Result<()> {
+        for form in bounds.iter().flat_map(|(lower, upper)| [lower, upper]) {
+            if self.magnitude(form) > MODEL_LIMIT >> 8 {
+                return Err(TooHard);
+            }
+            self.mentioned.extend(form.symbols());
+        }
+        Ok(())
+    }
+
+    /// The parameters that a guard must hold within the limit for the sets so far to be right.
     pub fn unlimited(&self) -> Vec<Parameter> {
-        let in_use =
-            self.parameters().filter(|(it, _)| self.mentioned.contains(it) && self.fragile.contains(it));
+        self.unlimited_among(|symbol| self.mentioned.contains(symbol))
+    }
+
+    /// As [`Self::unlimited`], for a proof that used forms without making sets of them.
+    pub fn fragile_parameters(&self) -> Vec<Parameter> {
+        self.unlimited_among(|_| true)
+    }
+
+    fn unlimited_among(&self, is_used: impl Fn(&Symbol) -> bool) -> Vec<Parameter> {
+        let in_use = self.parameters().filter(|(symbol, _)| is_used(symbol) && self.fragile.contains(symbol));
         in_use.map(|(_, parameter)| parameter).filter(|&parameter| !self.is_limited(parameter)).collect()
+    }
+
+    pub fn is_parameter(&self, symbol: Symbol) -> bool {
+        matches!(self.meaning(symbol), Meaning::Parameter(_))
+    }
+
+    /// Whether the form has only parameters and loop indices, and is far from wrapping.
+    pub fn is_plain(&self, form: &Linear) -> bool {
+        form.symbols().all(|it| matches!(self.meaning(it), Meaning::Parameter(_) | Meaning::Index(_)))
+            && self.magnitude(form) <= MODEL_LIMIT
     }
 
     pub fn is_limited(&self, parameter: Parameter) -> bool {

@@ -23,7 +23,7 @@ use idopt_core::{Sources, Span};
 
 use self::checks::{Proof, prove};
 use self::fullness::Fullness;
-use super::emit::{cold, region_of};
+use super::emit::{cold, hoist, region_of};
 use super::model::{Definitions, Tolerance};
 use super::{BUDGET, isl};
 use crate::Options;
@@ -69,7 +69,7 @@ impl Prover<'_> {
         for mut instruction in std::mem::take(&mut region.instructions) {
             builder.span = instruction.span;
             if matches!(instruction.op, Op::Fill(_) | Op::For { .. }) {
-                ranges::hoist(&mut instruction, &mut builder, &self.definitions);
+                hoist(&mut instruction, &mut builder, &self.definitions);
                 self.nest(&mut builder, instruction, limit);
             } else {
                 self.inside(&mut instruction, builder.values, limit);

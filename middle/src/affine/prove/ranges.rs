@@ -1,16 +1,13 @@
-//! What intervals alone can prove, anywhere in a function, and the preparation of a nest.
+//! What intervals alone can prove, anywhere in a function.
 
 use idopt_core::Division;
-use rustc_hash::FxHashSet;
 
-use crate::affine::emit::is_index_arithmetic;
 use crate::affine::model::Definitions;
 use crate::ir::*;
 
 /// Removes the checks that intervals show to be needless, and gives what it learnt.
 pub fn simplify(function: &mut Function) -> Definitions {
-    let mut definitions = Definitions::default();
-    function.body.instructions.iter().for_each(|it| definitions.record(it, &function.values));
+    let mut definitions = Definitions::of_function(function);
     simplify_region(&mut function.body, &mut definitions, &function.values);
     definitions
 }
@@ -51,36 +48,6 @@ fn simplify_region(region: &mut Region, definitions: &mut Definitions, values: &
                     !operands[1..=values[operands[0]].rank()].iter().zip(bounds.chunks(2)).all(is_within);
             }
             _ => {}
-        }
-    }
-}
-
-/// Moves index arithmetic that does not vary out of a nest, so that the model takes it as a parameter.
-pub fn hoist(nest: &mut Instruction, builder: &mut Builder, definitions: &Definitions) {
-    let mut inside = FxHashSet::default();
-    nest.regions.iter().for_each(|region| region.for_each_definition(&mut |value| _ = inside.insert(value)));
-    nest.regions.iter_mut().for_each(|region| hoist_from(region, &mut inside, builder, definitions));
-}
-
-fn hoist_from(
-    region: &mut Region,
-    inside: &mut FxHashSet<Value>,
-    builder: &mut Builder,
-    definitions: &Definitions,
-) {
-    for mut instruction in std::mem::take(&mut region.instructions) {
-        let divides_safely = matches!(instruction.op, Op::Divide { checked: false, .. })
-            && matches!(definitions.of(instruction.operands[1]), Some((Op::Constant(Constant::Int(1..)), _)));
-        let is_total = divides_safely || is_index_arithmetic(&instruction, builder.values);
-        if is_total && instruction.operands.iter().all(|operand| !inside.contains(operand)) {
-            inside.remove(&instruction.result());
-            builder.instructions.push(instruction);
-        } else {
-            instruction
-                .regions
-                .iter_mut()
-                .for_each(|nested| hoist_from(nested, inside, builder, definitions));
-            region.instructions.push(instruction);
         }
     }
 }

@@ -4,15 +4,13 @@
 //! Statements that lie on a cycle run together. Their order is a sweep through the array if there is
 //! one, and otherwise whatever isl's scheduler finds.
 
-use petgraph::algo::tarjan_scc;
-use petgraph::graphmap::DiGraphMap;
 use rustc_hash::FxHashSet;
 
 use super::checks::Attempt;
 use super::order::{explain_carried, topological_order};
 use crate::affine::dependences::*;
 use crate::affine::generate::Plan;
-use crate::affine::isl::{Relation, Result, Set};
+use crate::affine::isl::{Relation, Result};
 use crate::affine::model::*;
 use crate::affine::statements::{Statement, changes_others, statements_of};
 use crate::effects::Summaries;
@@ -44,10 +42,11 @@ pub fn reschedule(
         let Some(times) = times(&statements, &group, &dependences, &arrays, symbols)? else {
             return Ok(false);
         };
-        plans.push(Plan { statements: &statements, times, dependences: is_disjoint.then_some(&dependences) });
+        let slot_depth = if is_disjoint { usize::MAX } else { 0 };
+        plans.push(Plan { statements: &statements, times, dependences: &dependences, slot_depth, jam: None });
     }
     let mut loops = Builder { values: builder.values, instructions: prefix, span: builder.span };
-    plans.iter().try_for_each(|plan| plan.emit(&mut loops, symbols, &Set::everything()))?;
+    plans.iter().try_for_each(|plan| plan.emit(&mut loops, symbols))?;
     symbols.rely_on_all();
     attempt.region.instructions = loops.instructions;
 
@@ -100,16 +99,6 @@ fn is_in_order(
     Ok(true)
 }
 
-/// The groups of statements that need each other, each after those that it needs.
-fn cycles(count: usize, dependences: &[Dependence]) -> Vec<Vec<usize>> {
-    let mut graph = DiGraphMap::<usize, ()>::from_edges(dependences.iter().map(|it| (it.source, it.target)));
-    (0..count).for_each(|statement| _ = graph.add_node(statement));
-    let mut groups = tarjan_scc(&graph);
-    groups.iter_mut().for_each(|group| group.sort_unstable());
-    groups.reverse();
-    groups
-}
-
 /// A time for each instance of the statements of `group`.
 fn times(
     statements: &[Statement],
@@ -118,8 +107,7 @@ fn times(
     arrays: &[Value],
     symbols: &mut Symbols,
 ) -> Result<Option<Relation>> {
-    let inner: Vec<_> =
-        dependences.iter().filter(|it| group.contains(&it.source) && group.contains(&it.target)).collect();
+    let inner = among(dependences, group);
     let members = || group.iter().map(|&at| &statements[at]);
     let as_written =
         |it: &Statement| it.path.loops().map(|it| Linear::from(it.index) * it.step.signum().into()).collect();

@@ -1,0 +1,192 @@
+//! Recognises a loop over time: one that carries arrays, and in each step fills new ones from them.
+
+use idopt_core::{Comparison, Write};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::affine::emit::is_total;
+use crate::ir::*;
+use crate::loops::counted::{Counted, Range};
+use crate::loops::emit::{Emit, PLAIN_LOAD};
+
+/// One step of such a loop, as it runs if all the tests hold. Every step then makes full arrays with
+/// the bounds of those that it replaces, so what the first step would test stands for them all.
+pub struct Step {
+    pub tests: Vec<Value>,
+    /// The scalars that vary with time, and then a `Fill` for each stage.
+    pub instructions: Vec<Instruction>,
+    /// The array that replaces each carried one. They are distinct results of stages.
+    pub next: Vec<Value>,
+    /// The bounds of each carried array and each result of a stage.
+    pub bounds: FxHashMap<Value, Vec<Value>>,
+}
+
+impl Step {
+    /// Emits what does not vary with time. The step's instructions define values of their own, except
+    /// that they use the loop's index and carried arrays.
+    pub fn of(builder: &mut Builder, counted: Counted) -> Result<Step, &'static str> {
+        let mut body = counted.body.duplicate(builder.values, &mut Substitution::default());
+        body.substitute(
+            &body.parameters.iter().copied().zip(counted.body.parameters.iter().copied()).collect(),
+        );
+        let step = Step {
+            tests: Vec::new(),
+            instructions: Vec::new(),
+            next: Vec::new(),
+            bounds: FxHashMap::default(),
+        };
+        let varying = counted.body.parameters.iter().copied().collect();
+        let mut reader = Reader { step, varying, same: Substitution::default() };
+        for (&carried, &initial) in counted.carried.iter().zip(counted.initial) {
+            let queries = (0..builder.values[initial].rank() as u8)
+                .flat_map(|at| [Op::LowerBound(at), Op::UpperBound(at)]);
+            reader
+                .step
+                .bounds
+                .insert(carried, queries.map(|query| builder.value(query, &[initial], Type::Int)).collect());
+            reader.step.tests.push(builder.value(Op::IsFull, &[initial], Type::Bool));
+        }
+        reader.read(builder, body.instructions)?;
+
+        for (&carried, next) in counted.carried.iter().zip(body.results) {
+            let mut next = reader.resolve(next);
+            let bounds =
+                reader.step.bounds.get(&next).ok_or("it carries an array that it does not fill")?.clone();
+            if counted.carried.contains(&next) || reader.step.next.contains(&next) {
+                next = reader.copy(builder, next);
+            }
+            for (&new, &old) in bounds.iter().zip(&reader.step.bounds[&carried]) {
+                reader.step.tests.push(builder.compare(Comparison::Equal, new, old));
+            }
+            reader.step.next.push(next);
+        }
+        reader.step.instructions.sort_by_key(|it| matches!(it.op, Op::Fill(_)));
+        Ok(reader.step)
+    }
+}
+
+const FLAT: Fill = Fill { tracked: false, deferred: false, recurrent: false };
+
+struct Reader {
+    step: Step,
+    /// The values that are not the same in every step.
+    varying: FxHashSet<Value>,
+    /// What values stand for.
+    same: Substitution,
+}
+
+impl Reader {
+    fn resolve(&self, value: Value) -> Value {
+        self.same.get(&value).copied().unwrap_or(value)
+    }
+
+    fn read(&mut self, builder: &mut Builder, instructions: Vec<Instruction>) -> Result<(), &'static str> {
+        for mut instruction in instructions {
+            instruction.map_uses(&mut |value| self.resolve(value));
+            if self.answer(builder, &instruction) {
+                continue;
+            }
+            let varies = instruction.operands.iter().any(|operand| self.varying.contains(operand));
+            match instruction.op {
+                Op::Fill(FLAT) if !varies && instruction.regions[0].results.is_empty() => {
+                    self.stage(builder, instruction)
+                }
+                Op::Fill(_) if varies => return Err("the bounds of an array change from step to step"),
+                Op::Fill(_) => return Err("a step is a recurrence, may fail or may leave holes"),
+                Op::If if !varies && instruction.regions[0].any(&mut |it| matches!(it.op, Op::Fill(_))) => {
+                    self.step.tests.push(instruction.operands[0]);
+                    let arm = instruction.regions.swap_remove(0);
+                    self.read(builder, arm.instructions)?;
+                    for (result, inner) in instruction.results.into_iter().zip(arm.results) {
+                        self.same.insert(result, self.resolve(inner));
+                    }
+                }
+                _ if !is_total(&instruction) || builder.values[instruction.result()].rank() > 0 => {
+                    return Err("a step does more than fill arrays");
+                }
+                _ if varies => {
+                    self.varying.insert(instruction.result());
+                    self.step.instructions.push(instruction);
+                }
+                _ => builder.instructions.push(instruction),
+            }
+        }
+        Ok(())
+    }
+
+    /// Answers a question about the bounds or fullness of an array that changes with time.
+    fn answer(&mut self, builder: &mut Builder, question: &Instruction) -> bool {
+        let Some(bounds) = question.operands.first().and_then(|array| self.step.bounds.get(array)) else {
+            return false;
+        };
+        let answer = match question.op {
+            Op::LowerBound(dimension) => bounds[2 * usize::from(dimension)],
+            Op::UpperBound(dimension) => bounds[2 * usize::from(dimension) + 1],
+            Op::IsFull => builder.bool(true),
+            _ => return false,
+        };
+        self.same.insert(question.result(), answer);
+        true
+    }
+
+    fn stage(&mut self, builder: &mut Builder, mut fill: Instruction) {
+        let mut operands = &fill.operands[..];
+        for (&result, &parameter) in fill.results.iter().zip(&fill.regions[0].parameters) {
+            let bounds = operands.split_off(..2 * builder.values[result].rank()).unwrap_or_default();
+            self.step.bounds.extend([(result, bounds.to_vec()), (parameter, bounds.to_vec())]);
+            self.varying.insert(result);
+            for pair in bounds.chunks(2) {
+                self.step.tests.push(builder.compare(Comparison::LessOrEqual, pair[0], pair[1]));
+            }
+        }
+        fill.regions[0]
+            .walk_regions_mut(&mut |region| region.instructions.retain(|it| !self.answer(builder, it)));
+        fill.map_uses(&mut |value| self.resolve(value));
+        self.step.instructions.push(fill);
+    }
+
+    /// Adds a stage that copies an array.
+    fn copy(&mut self, builder: &mut Builder, array: Value) -> Value {
+        let (ty, bounds) = (builder.values[array], self.step.bounds[&array].clone());
+        let windows: Vec<_> = bounds.chunks(2).map(|pair| (pair[0], pair[1])).collect();
+        let region = builder.region(&[ty], |builder, target| {
+            copy_slots(builder, array, target[0], &windows, &[]);
+            Vec::new()
+        });
+        let results = builder.fresh(&[ty]);
+        let copy = results[0];
+        self.stage(
+            builder,
+            Instruction {
+                op: Op::Fill(FLAT),
+                operands: bounds,
+                regions: vec![region],
+                results,
+                span: builder.span,
+            },
+        );
+        copy
+    }
+}
+
+/// Copies the slots within `windows` of an array of numbers or booleans.
+pub fn copy_slots(
+    builder: &mut Builder,
+    from: Value,
+    to: Value,
+    windows: &[(Value, Value)],
+    index: &[Value],
+) {
+    if let [(first, last), inner @ ..] = windows {
+        return builder.each_independent(Range::upwards(*first, *last), |builder, next| {
+            copy_slots(builder, from, to, inner, &[index, &[next]].concat());
+        });
+    }
+    let ty = match builder.values[from] {
+        Type::Array { element: Element::Bool, .. } => Type::Bool,
+        Type::Array { element: Element::Int, .. } => Type::Int,
+        _ => Type::Float,
+    };
+    let value = builder.value(PLAIN_LOAD, &[&[from], index].concat(), ty);
+    let store = Op::Store { write: Write::Define, check_bounds: false, tracked: false };
+    builder.effect(store, &[&[to], index, &[value]].concat());
+}
