@@ -1,1 +1,31 @@
-//! The compiler as a library.
+//! An optimizing compiler for the Id dataflow language.
+//!
+//! [`compile`] turns source text into native code in this process, and [`Compiled::call`] applies its
+//! `main` to arguments, as often as you like:
+//!
+//! ```
+//! let source = "def main n = {array (1,n) of [i] = i * i || i <- 1 to n};";
+//! let squares = idopt::compile(source, &idopt::Options::default())?;
+//! assert_eq!(squares.call(&["3"])?, "{array (1,3) of 1 4 9}");
+//! assert!(matches!(squares.call(&["three"]), Err(idopt::Error::Usage(_))));
+//! # Ok::<(), idopt::Error>(())
+//! ```
+//!
+//! The same road in stages, each of which can be printed, is [`Program`], [`Optimized`], [`Compiled`].
+
+mod error;
+mod options;
+mod stages;
+
+pub use error::Error;
+pub use idopt_backend::{Format, llvm_version};
+pub use idopt_frontend::{Input, Request};
+pub use idopt_middle::pass_names;
+pub use idopt_rt::{Captured, RunOptions};
+pub use options::Options;
+pub use stages::{Compiled, Optimized, Program, check};
+
+/// Compiles the text of a program that has a `main`.
+pub fn compile(source: &str, options: &Options) -> Result<Compiled, Error> {
+    Program::from_text("source.id", source)?.optimize(options)?.load()
+}

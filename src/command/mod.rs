@@ -1,0 +1,172 @@
+//! From the command line to the exit status.
+
+mod arguments;
+mod stopwatch;
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use idopt::{Compiled, Error, Format, Input, Optimized, Program, Request, RunOptions};
+
+use arguments::{Arguments, Language, Stage};
+use stopwatch::Stopwatch;
+
+pub fn main() -> ExitCode {
+    report_panics_as_internal_errors();
+    let arguments = Arguments::from_environment();
+    let status = execute(&arguments).unwrap_or_else(|error| {
+        let wants_colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+        match &error {
+            Error::Rejected { coloured, .. } if wants_colour => tell(coloured),
+            _ => tell(format_args!("{error}\n")),
+        }
+        error.status()
+    });
+    ExitCode::from(status)
+}
+
+/// Gives the exit status.
+fn execute(arguments: &Arguments) -> Result<u8, Error> {
+    if let Some(shell) = arguments.completions {
+        let mut script = Vec::new();
+        clap_complete::generate(shell, &mut Arguments::definition(), "idopt", &mut script);
+        return write_out(None, &script).map(|()| 0);
+    }
+    refuse_the_impossible(arguments)?;
+
+    let mut stopwatch = Stopwatch::start();
+    let code = compile(arguments, &mut stopwatch)?;
+    if arguments.time_passes {
+        tell(stopwatch);
+    }
+    let run = RunOptions {
+        arguments: arguments.arguments.clone(),
+        threads: arguments.threads,
+        loop_bound: arguments.options.loop_bound,
+        stats: arguments.options.stats,
+        ..RunOptions::default()
+    };
+    Ok(code.map_or(0, |code| code.run(&run)))
+}
+
+fn refuse_the_impossible(arguments: &Arguments) -> Result<(), Error> {
+    let refuse = |message: &str| Err(Error::Usage(message.into()));
+    let real_path = |path: &Option<PathBuf>| path.as_ref()?.canonicalize().ok();
+    match arguments.language() {
+        Language::Id => {}
+        Language::Nouveau => return refuse("Id Nouveau is not supported yet; idopt compiles Id 90.1"),
+        Language::Ida => return refuse("IDA is not supported yet; idopt compiles Id 90.1"),
+        Language::Fidil => return refuse("FIDIL is not supported yet; idopt compiles Id 90.1"),
+    }
+    if arguments.emit == Some(Stage::Shared) {
+        refuse("`--emit shared` is not supported yet; `-o OUT` writes an executable")
+    } else if arguments.after.is_some() && arguments.emit != Some(Stage::Ssa) {
+        refuse("`--after` needs `--emit ssa`")
+    } else if real_path(&arguments.output).is_some_and(|output| Some(output) == real_path(&arguments.file)) {
+        refuse("`-o` names the source file, which it would overwrite")
+    } else {
+        Ok(())
+    }
+}
+
+/// Goes as far as the command line asks, and gives the code if that is to be run.
+fn compile(arguments: &Arguments, stopwatch: &mut Stopwatch) -> Result<Option<Compiled>, Error> {
+    let request = Request {
+        input: arguments.file.clone().map(Input::Path),
+        expression: arguments.expression.clone(),
+        // Code that is written out gets its arguments later.
+        has_arguments: !arguments.arguments.is_empty()
+            || arguments.output.is_some()
+            || arguments.emit.is_some(),
+    };
+    if arguments.check {
+        idopt::check(&request)?;
+        stopwatch.lap("front end");
+        return Ok(None);
+    }
+    let program = Program::load(&request)?;
+    stopwatch.lap("front end");
+    let output = arguments.output.as_deref();
+    if arguments.emit == Some(Stage::Core) {
+        return write_out(output, program.core_text().as_bytes()).map(|()| None);
+    }
+
+    // A pass that runs more than once shows its last result.
+    let mut snapshot = None;
+    let optimized = program.optimize_observing(&arguments.options, |pass, ssa| {
+        stopwatch.lap(pass);
+        if arguments.after.as_deref() == Some(pass) {
+            snapshot = Some(ssa.to_string());
+        }
+    });
+    // The form before a pass that fails is what its author wants to see.
+    if let Some(ssa) = &snapshot {
+        write_out(output, ssa.as_bytes())?;
+    }
+    let optimized = optimized?;
+    if arguments.explain {
+        tell(optimized.explanation());
+    }
+    match &arguments.after {
+        Some(_) if snapshot.is_some() => Ok(None),
+        Some(pass) => Err(Error::Usage(format!("`{pass}` does not run at -O{}", arguments.options.level))),
+        None => {
+            let code = generate(arguments, &optimized);
+            stopwatch.lap("back end");
+            code
+        }
+    }
+}
+
+fn generate(arguments: &Arguments, optimized: &Optimized<'_>) -> Result<Option<Compiled>, Error> {
+    let output = arguments.output.as_deref();
+    match (arguments.emit, output) {
+        (None, None) => return optimized.load().map(Some),
+        (None, Some(path)) => optimized.link(path)?,
+        (Some(Stage::Ssa), _) => write_out(output, optimized.ssa().as_bytes())?,
+        (Some(Stage::Llvm), _) => write_out(output, &optimized.emit(Format::Llvm)?)?,
+        (Some(Stage::Asm), _) => write_out(output, &optimized.emit(Format::Assembly)?)?,
+        (Some(Stage::Obj), _) => {
+            let source = arguments.file.as_deref().and_then(Path::file_name).unwrap_or("main".as_ref());
+            let beside = Path::new(source).with_extension("o");
+            write_out(Some(output.unwrap_or(&beside)), &optimized.emit(Format::Object)?)?;
+        }
+        (Some(Stage::Core | Stage::Shared), _) => unreachable!("handled before optimizing"),
+    }
+    Ok(None)
+}
+
+/// Writes to a file, or else to standard output, where a closed pipe is no error.
+fn write_out(path: Option<&Path>, bytes: &[u8]) -> Result<(), Error> {
+    let written = match path {
+        Some(path) => std::fs::write(path, bytes),
+        None => io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()),
+    };
+    match written {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            let name = path.unwrap_or("standard output".as_ref()).display();
+            Err(Error::Usage(format!("cannot write {name}: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes to standard error. If that fails there is nowhere left to say so.
+fn tell(message: impl std::fmt::Display) {
+    let _ = write!(io::stderr(), "{message}");
+}
+
+fn report_panics_as_internal_errors() {
+    std::panic::set_hook(Box::new(|panic| {
+        let message = panic.payload_as_str().unwrap_or("a panic");
+        let place = panic.location().map_or(String::new(), |place| format!(" ({place})"));
+        let error = Error::Internal(format!("{message}{place}"));
+        tell(format_args!("{error}\n"));
+        let backtrace = std::backtrace::Backtrace::capture();
+        if backtrace.status() == std::backtrace::BacktraceStatus::Captured {
+            tell(backtrace);
+        }
+        std::process::exit(error.status().into());
+    }));
+}

@@ -1,0 +1,127 @@
+//! Integers that strict evaluation would get wrong: cycles, reads before writes, unneeded errors.
+
+use super::Generator;
+use super::scope::Number;
+
+impl Generator {
+    pub fn lenient(&mut self, depth: u32) -> String {
+        let (value, other) = (self.int(depth.min(1)), self.int(0));
+        let [a, b, c] = ["a", "b", "c"].map(|prefix| self.name(prefix));
+        let mut statements;
+        let result = match self.tape.weighted(&[4, 2, 2, 2, 2, 2, 2, 1, 1, 1]) {
+            0 => return self.unneeded_error(&value),
+            // A cyclic list.
+            1 => {
+                statements = vec![format!("{a} = {value} : {b}"), format!("{b} = (hd {a} + {other}) : {a}")];
+                format!("nth (mod {} 5) {a}", self.int(0))
+            }
+            // The order depends on a condition.
+            2 => {
+                statements = vec![
+                    format!("{c} = {}", self.condition(1)),
+                    format!("{a} = if {c} then {value} else {b} * 3"),
+                    format!("{b} = if {c} then {a} + 1 else {other}"),
+                ];
+                format!("{a} - {b}")
+            }
+            // A result feeds its own call's argument.
+            3 => {
+                let both = format!("def {c} early late = early + {other}, late * 2");
+                statements = vec![both, format!("{a}, {b} = {c} {value} ({a} + 1)")];
+                b
+            }
+            // A loop uses its own result.
+            4 => {
+                let (sum, count) = (self.name("s"), self.name("t"));
+                let (control, term) = self.scoped(|it| (it.range_generator(), it.int(1)));
+                let bound = self.tape.pick(&["", " unbounded", " unbounded", "", " bound 4"]);
+                let body =
+                    format!("next {sum} = {sum} + {term} ; next {count} = {count} + mod ({sum} + {a}) 7");
+                statements = vec![
+                    format!("{sum}, {count} = {value}, 0"),
+                    format!("{a}, {b} = {{for {control}{bound} do {body} finally {sum}, {count}}}"),
+                ];
+                format!("{a} + {b}")
+            }
+            // A callee fills the slot that its argument reads.
+            5 => {
+                statements = vec![
+                    format!("{a} = I_array (1,3)"),
+                    format!("def {c} slots late = {{ slots[1] = {value} In late + 1 }}"),
+                    format!("{b} = {c} {a} ({a}[1] * 2)"),
+                    format!("if {} then {{ {a}[2] = {b} }} else {{ {a}[2] = {other} }}", self.condition(0)),
+                ];
+                format!("{a}[2] + {b}")
+            }
+            // An I-field, and a counter in an M-field behind a barrier.
+            6 => {
+                let (control, term) = self.scoped(|it| (it.range_generator(), it.int(1)));
+                let counting = format!("{{for {control} do {a}!tally = {a}!tally + {term}}}");
+                statements = vec![
+                    format!("{a} = {{record tally = {other}}}"),
+                    format!("{b} = {{ {counting} --- In {a}!!tally + {a}.promise }}"),
+                    format!("{a}.promise = {value}"),
+                ];
+                b
+            }
+            // A list defined by itself, as far as it is read.
+            7 => {
+                let step = self.function(0);
+                let definition = format!("def {c} items = {step} (hd items) :# {c} (tl items)");
+                statements = vec![definition, format!("{a} = {value} : {c} {a}")];
+                format!("nth (mod {other} 6) {a}")
+            }
+            8 => {
+                statements = vec![format!("{a} = {{# {}}}", self.failure()), format!("{b} = {{# {value}}}")];
+                format!("if {other} == 1234567 then force {a} else force {b} + force {b}")
+            }
+            // A cycle that may be real.
+            _ => {
+                let condition = self.condition(0);
+                statements =
+                    vec![format!("{a} = if {condition} then {value} else {b}"), format!("{b} = {a} + 1")];
+                self.tape.pick(&[other, format!("choose {condition} {b} 0"), b])
+            }
+        };
+        self.tape.shuffle(&mut statements);
+        format!("{{ {} In {result} }}", statements.join(" ; "))
+    }
+
+    fn unneeded_error(&mut self, value: &str) -> String {
+        let (failure, name) = (self.failure(), self.name("e"));
+        match self.tape.below(7) {
+            0 => format!("{{ {name} = {failure} In {value} }}"),
+            1 => format!("(constantly {value} {failure})"),
+            2 => {
+                let divisor = format!("(mod {} 3)", self.int(0));
+                format!("{{ {name} = div {value} {divisor} In if {divisor} == 0 then 0 else {name} }}")
+            }
+            3 => format!("(choose (n >= 0) {value} {failure})"),
+            4 => format!("{{ {name}, _ = {value}, {failure} In {name} }}"),
+            // A carried value that fails, and that the result may not need.
+            5 => self.scoped(|it| {
+                let (sum, control) = (it.name("s"), it.range_generator());
+                let next = it.reduction_step(&sum, Number::Int, 1);
+                let body = format!("next {name} = {name} + {failure} ; next {sum} = {next}");
+                let result = format!("if m < 0 then {name} else {sum}");
+                format!("{{ {name}, {sum} = 0, {value} In {{for {control} do {body} finally {result}}} }}")
+            }),
+            // An invariant that fails, which a loop of no iterations never needs.
+            _ => {
+                let (sum, control) = (self.name("s"), format!("{} <- 1 to n - 50000", self.name("i")));
+                let repeated = format!("{{for {control} do next {sum} = {sum} + {name} finally {sum}}}");
+                format!("{{ {name} = {failure} ; {sum} = {value} In {repeated} }}")
+            }
+        }
+    }
+
+    fn failure(&mut self) -> &'static str {
+        self.tape.pick(&[
+            "(div m (n - n))",
+            "(0 + error \"unneeded\")",
+            "(0 + hd Nil)",
+            "{ short = {array (1,2) of 4 5} In short[n + 3] }",
+            "{case n + 1 of 0 = 0}",
+        ])
+    }
+}

@@ -1,0 +1,214 @@
+//! The `idopt` command as a user meets it: options, exit statuses and the files that it writes.
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::Command;
+
+use idopt_tests::process::{self, Finished};
+
+const SUM: &str = "def main n = foldl (+) 0 {array (1,n) of [i] = i * i || i <- 1 to n};";
+
+/// A scratch folder to run commands in.
+struct Folder(tempfile::TempDir);
+
+impl Folder {
+    /// It holds `source` as `p.id`.
+    fn with(source: &str) -> Self {
+        let folder = Folder(tempfile::tempdir().unwrap());
+        fs::write(folder.path("p.id"), source).unwrap();
+        folder
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// Runs a line of shell, in which `idopt` is the command under test.
+    fn run(&self, line: &str) -> Finished {
+        let line = format!("set -o pipefail; idopt() {{ \"$0\" \"$@\"; }}; {line}");
+        let mut shell = Command::new("bash");
+        process::run(shell.args(["-c", &line, env!("CARGO_BIN_EXE_idopt")]).current_dir(&self.0), "")
+    }
+
+    #[track_caller]
+    fn output(&self, line: &str) -> String {
+        let run = self.run(line);
+        assert_eq!(run.status, 0, "{line}\n{}", run.stderr);
+        run.stdout.trim_end().into()
+    }
+
+    #[track_caller]
+    fn refuses(&self, line: &str, status: i32, words: &str) {
+        let run = self.run(line);
+        assert_eq!((run.status, &*run.stdout), (status, ""), "{line}\n{}", run.stderr);
+        assert!(run.stderr.contains(words), "{line}\n{}", run.stderr);
+    }
+}
+
+#[test]
+fn options_stand_anywhere_and_the_last_prevails() {
+    let folder = Folder::with(SUM);
+    assert_eq!(folder.output("idopt -O0 p.id --threads 2 3 --loop-bound=8 -O3"), "14");
+    assert_eq!(folder.output("IDOPT_THREADS=3 idopt p.id 4"), "30");
+    assert_eq!(folder.output("IDOPT_THREADS= idopt p.id 4"), "30");
+}
+
+#[test]
+fn arguments_are_read_as_their_types() {
+    let folder = Folder::with("def main i x b s = i + 1, x * 2.0, not b, conc s \"!\";");
+    assert_eq!(folder.output("idopt p.id -3 -1e-1 true 'a b'"), "(-2, -0.2, False, \"a b!\")");
+    assert_eq!(folder.output("idopt p.id 0 -inf False -- --check"), "(1, -inf, True, \"--check!\")");
+    folder.refuses("idopt p.id 1.5 1 True s", 2, "1.5");
+    folder.refuses("idopt p.id 1", 2, "4 arguments");
+}
+
+#[test]
+fn an_expression_replaces_main() {
+    let folder = Folder::with("def half x = x / 2.0;");
+    assert_eq!(folder.output("idopt p.id -e 'half 5.0'"), "2.5");
+    assert_eq!(folder.output("idopt -e '-2 * 3'"), "-6");
+    assert_eq!(folder.output("idopt p.id -e half 3"), "1.5");
+    folder.refuses("idopt p.id", 1, "main");
+    folder.refuses("idopt -e '1 +'", 1, "error");
+}
+
+#[test]
+fn checking_runs_nothing_and_needs_no_main() {
+    assert_eq!(Folder::with("main = 1 + error \"ran\";").output("idopt --check p.id"), "");
+    assert_eq!(Folder::with("def f x = x;").output("idopt --check p.id"), "");
+    Folder::with("def f x = y;").refuses("idopt --check p.id", 1, "p.id:1:11");
+}
+
+#[test]
+fn a_wrong_command_line_is_status_two() {
+    let folder = Folder::with(SUM);
+    for (line, words) in [
+        ("", "Usage"),
+        ("absent.id", "absent.id"),
+        (". 1", "directory"),
+        ("p.id 1 -O4", "4"),
+        ("p.id 1 --threads 0", "--threads"),
+        ("p.id 1 --loop-bound 0", "--loop-bound"),
+        ("p.id 1 --thread 2", "--threads"),
+        ("p.id 1 --fast-math --strict-fp", "--strict-fp"),
+        ("p.id 1 --target-cpu abacus", "abacus"),
+        ("p.id 1 --lang fidil", "not supported"),
+        ("p.id --emit bytecode", "ssa"),
+        ("p.id --emit ssa --after nothing", "possible values"),
+        ("p.id --emit ssa -o absent/p.ssa", "absent/p.ssa"),
+        ("p.id -o absent/p", "absent/p"),
+        ("p.id -o ./p.id", "overwrite"),
+    ] {
+        folder.refuses(&format!("idopt {line}"), 2, words);
+    }
+    assert_eq!(fs::read_to_string(folder.path("p.id")).unwrap(), SUM);
+}
+
+#[test]
+fn an_executable_stands_alone() {
+    let folder = Folder::with("def main n = div 100 n;");
+    folder.output("idopt -O3 p.id -o 'a b; c' && rm p.id");
+    assert_eq!(folder.output("env -i './a b; c' --threads 2 7"), "14");
+    folder.refuses("'./a b; c' 0", 3, "p.id:1:");
+    assert!(!folder.output("ldd './a b; c'").contains("LLVM"));
+}
+
+#[test]
+fn a_missing_linker_is_named() {
+    Folder::with(SUM).refuses("PATH=/nonexistent idopt p.id -o p", 2, "cc");
+}
+
+#[test]
+fn every_stage_can_be_emitted() {
+    let folder = Folder::with(SUM);
+    for (kind, words) in [("core", "main"), ("ssa", "for"), ("llvm", "define "), ("asm", ".text")] {
+        assert!(folder.output(&format!("idopt p.id --emit {kind}")).contains(words), "{kind}");
+    }
+    assert_eq!(
+        folder.output("idopt p.id --emit ssa -o p.ssa; cat p.ssa"),
+        folder.output("idopt p.id --emit ssa")
+    );
+}
+
+#[test]
+fn passes_can_be_watched_and_timed() {
+    let (folder, passes) = (Folder::with(SUM), idopt::pass_names());
+    let early = folder.output(&format!("idopt p.id --emit ssa --after {}", passes[0]));
+    assert!(!early.is_empty() && early != folder.output("idopt p.id --emit ssa"));
+    let times = folder.run("idopt -O3 --time-passes p.id 2");
+    assert_eq!(times.stdout, "5\n");
+    assert!(passes.iter().chain(&["front end", "back end"]).all(|pass| times.stderr.contains(pass)));
+}
+
+#[test]
+fn counters_and_remarks_go_to_standard_error() {
+    let run = Folder::with(SUM).run("idopt --stats --explain p.id 3");
+    assert_eq!(run.stdout, "14\n");
+    for words in
+        ["p.id:1:", "heap_bytes: ", "suspensions: ", "parallel_chunks: ", "max_iterations_in_flight: "]
+    {
+        assert!(run.stderr.contains(words), "{words}\n{}", run.stderr);
+    }
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn only_level_three_fuses_a_multiply_and_only_where_allowed() {
+    let folder = Folder::with("def main a b c = a * b + c + 0.5;");
+    let fuses = |flags| folder.output(&format!("idopt p.id --emit asm {flags}")).contains("vfmadd");
+    assert!(fuses("-O3 --target-cpu x86-64-v3"));
+    assert!(!fuses("-O2 --target-cpu x86-64-v3"));
+    assert!(!fuses("-O3 --target-cpu x86-64-v3 --strict-fp"));
+    assert!(!fuses("-O3 --target-cpu x86-64"));
+}
+
+#[test]
+fn unchecked_code_has_no_bounds_check() {
+    let folder = Folder::with("def main n k = {array (1,n) of [i] = i || i <- 1 to n}[k * k];");
+    assert_eq!(folder.output("idopt --unchecked p.id 9 3"), "9");
+    let size = |flags| folder.output(&format!("idopt p.id --emit llvm {flags}")).len();
+    assert!(size("--unchecked") < size(""));
+}
+
+#[test]
+fn a_closed_pipe_ends_the_program_quietly() {
+    let run = Folder::with("main = 1 to 200000;").run("idopt p.id | head -c 4");
+    assert_eq!((run.status, &*run.stdout, &*run.stderr), (0, "1:2:", ""));
+}
+
+#[test]
+fn nesting_needs_no_help_from_the_shell() {
+    let nested = |depth| format!("main = {}1{};", "(1 + ".repeat(depth), ")".repeat(depth));
+    assert_eq!(Folder::with(&nested(900)).output("ulimit -s 256; idopt p.id"), "901");
+    assert_eq!(Folder::with(&nested(1_000_000)).run("idopt p.id").status, 1);
+}
+
+#[test]
+fn the_command_describes_itself() {
+    let folder = Folder::with("");
+    assert!(folder.output("idopt --version").contains("LLVM 19."));
+    assert!(folder.output("idopt --completions bash").contains("--loop-bound"));
+    let help = folder.output("idopt --help");
+    assert!(help.contains("Examples:"));
+    let page = fs::read_to_string(process::repository_root().join("docs/command-line.md")).unwrap();
+    let words = help.split(|letter: char| !letter.is_ascii_lowercase() && letter != '-');
+    for option in words.filter(|word| word.starts_with("--")) {
+        assert!(page.contains(&format!("`{option}")), "docs/command-line.md lacks {option}");
+    }
+}
+
+#[test]
+fn the_conformance_page_lists_the_tests_of_the_manual() {
+    let root = process::repository_root();
+    let page = fs::read_to_string(root.join("docs/conformance.md")).unwrap();
+    let links = page.split("(../tests/programs/manual/").skip(1);
+    let mut listed: Vec<_> = links.filter_map(|rest| Some(rest.split_once(')')?.0.to_string())).collect();
+    let entries = fs::read_dir(root.join("tests/programs/manual")).unwrap();
+    let mut present: Vec<_> =
+        entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    listed.retain(|name| !name.is_empty());
+    listed.sort();
+    listed.dedup();
+    present.sort();
+    assert_eq!(listed, present);
+}
