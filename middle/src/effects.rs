@@ -1,9 +1,10 @@
-//! What ordered code may do besides computing its results.
+//! What code may do besides computing its results.
 
 use std::ops::{BitOr, BitOrAssign};
 
 use cranelift_entity::SecondaryMap;
-use idopt_core::{Read, RuntimeCall, Write};
+use idopt_core::{Read, RuntimeCall, TypeId, Write};
+use rustc_hash::FxHashMap;
 
 use crate::ir::{FunctionId, Instruction, Module, Op, Presence, Region, Value};
 
@@ -39,7 +40,12 @@ impl Effects {
         if condition { self } else { Self::NONE }
     }
 
-    /// Whether code with these effects can go when nothing uses its results.
+    /// Whether lenient code with these effects must run even if nothing uses its results.
+    pub fn is_duty(self) -> bool {
+        self.intersects(Self::STORES | Self::MUTATES | Self::ABORTS)
+    }
+
+    /// Whether ordered code with these effects can go when nothing uses its results.
     pub fn is_removable(self) -> bool {
         self.without(Self::ALLOCATES | Self::LOADS) == Self::NONE
     }
@@ -60,16 +66,31 @@ impl BitOrAssign for Effects {
 }
 
 /// The effects of calling each function of a module.
-pub struct Summaries(SecondaryMap<FunctionId, Effects>);
+pub struct Summaries {
+    functions: SecondaryMap<FunctionId, Effects>,
+    /// Those of any closure with a signature.
+    closures: FxHashMap<TypeId, Effects>,
+}
 
 impl Summaries {
     pub fn of(module: &Module) -> Self {
-        let mut summaries = Summaries(SecondaryMap::new());
+        let mut summaries = Summaries { functions: SecondaryMap::new(), closures: FxHashMap::default() };
+        let mut closures = Vec::new();
+        for function in module.functions.values() {
+            function.body.walk(&mut |instruction| {
+                if let Op::Closure { function, signature } = instruction.op {
+                    closures.push((function, signature));
+                }
+            });
+        }
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for (id, function) in module.functions.iter().rev() {
                 let effects = summaries.region(&function.body);
-                changed |= std::mem::replace(&mut summaries.0[id], effects) != effects;
+                changed |= std::mem::replace(&mut summaries.functions[id], effects) != effects;
+            }
+            for &(function, signature) in &closures {
+                *summaries.closures.entry(signature).or_default() |= summaries.functions[function];
             }
         }
         summaries
@@ -107,7 +128,9 @@ impl Summaries {
         };
         let storing = || E::STORES.only_if(!owned.contains(&instruction.operands[0]));
         let own = match instruction.op {
-            Op::Call(callee) => self.0[callee],
+            Op::Call(callee) => self.functions[callee],
+            Op::Apply { signature } => self.closures.get(&signature).copied().unwrap_or_default(),
+            Op::Emit { .. } => E::ALLOCATES,
             Op::Divide { checked, .. } => E::FAILS.only_if(checked),
             Op::Fail => E::FAILS,
             Op::Runtime(RuntimeCall::StringBlank) => E::ALLOCATES,
@@ -138,7 +161,7 @@ impl Summaries {
             Op::Accumulate { presence } => E::ALLOCATES | reading(presence),
             Op::Scratch | Op::Promise | Op::Window { .. } => E::ALLOCATES,
             Op::Spawn(crate::ir::TaskKind::Required) => E::ABORTS,
-            Op::Spawn(crate::ir::TaskKind::Lazy) => return E::ALLOCATES,
+            Op::Spawn(crate::ir::TaskKind::Lazy) | Op::Lazy => return E::ALLOCATES,
             Op::Spawn(_) => return nested.without(E::FAILS),
             Op::Iteration => E::WAITS,
             Op::Drain => return nested.without(E::WAITS) | E::FAILS,

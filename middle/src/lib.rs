@@ -1,22 +1,16 @@
 //! Core to loop-aware SSA, and every optimization.
 
 pub mod affine;
+mod analysis;
+mod cleanup;
 pub mod effects;
 pub mod ir;
+mod lenient;
 pub mod loops;
+mod lower;
 mod options;
+mod pipeline;
+mod schedule;
 
 pub use options::{Machine, Options};
-
-pub fn compile(
-    _: &idopt_core::Program,
-    _: &idopt_core::Sources,
-    _: &Options,
-    _: &mut dyn FnMut(&str, &ir::Module),
-) -> Result<ir::Module, String> {
-    Err("the pipeline is not written yet".into())
-}
-
-pub fn pass_names() -> Vec<&'static str> {
-    Vec::new()
-}
+pub use pipeline::{compile, pass_names};

@@ -47,12 +47,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn constant(&mut self, constant: Constant) -> Value {
-        let ty = match constant {
-            Constant::Bool(_) => Type::Bool,
-            Constant::Int(_) => Type::Int,
-            Constant::Float(_) => Type::Float,
-            Constant::Text(_) => Type::Text,
-        };
+        let ty = constant.ty();
         self.value(Op::Constant(constant), &[], ty)
     }
 
@@ -120,6 +115,19 @@ impl<'a> Builder<'a> {
         let region = self.region(&parameters, |builder, values| body(builder, values[0], &values[1..]));
         let operands = [&[first, last, self.int(0)], initial].concat();
         self.emit(Op::For { step, info }, &operands, vec![region], &types)
+    }
+
+    /// Fails with `message`, in place of values of these types.
+    pub fn fail(&mut self, message: &str, types: &[Type]) -> Vec<Value> {
+        let message = self.constant(Constant::Text(message.into()));
+        self.emit(Op::Fail, &[message], Vec::new(), types)
+    }
+
+    /// In the lenient form, makes `results` stand for `values`, once `triggers` are there too.
+    pub fn forward(&mut self, results: &[Value], values: &[Value], triggers: &[Value]) {
+        for (&result, &value) in results.iter().zip(values) {
+            self.define(&[result], Op::After, &[&[value], triggers].concat(), Vec::new());
+        }
     }
 
     /// Appends a copy of `region` with `arguments` for its parameters, and returns its results.

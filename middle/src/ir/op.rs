@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use idopt_core::{Binary, Comparison, Division, LoopPragmas, Read, RuntimeCall, TypeId, Unary, Write};
 
-use super::FunctionId;
+use super::{FunctionId, Type};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
@@ -137,9 +137,6 @@ pub enum Op {
     Phase,
     /// `() {() -> values…} -> values…`: started by the first use that needs a result.
     Lazy,
-    /// `() {eager} {lenient} -> results`: two equal regions that can be restarted. The first needs
-    /// every one of its values; if one fails, the second runs instead.
-    Attempt,
 
     // Dataflow, made explicit by scheduling.
     /// `() {() -> values…} -> late…`: runs the region at once as a new task, until it ends, waits or
@@ -194,6 +191,28 @@ pub enum Op {
     Prefetch,
 }
 
+impl Op {
+    /// Whether it computes its result from any operands whatever, and does nothing else.
+    pub fn is_total(&self) -> bool {
+        use Op::*;
+        matches!(
+            self,
+            Constant(_)
+                | Unary(_)
+                | Binary(_)
+                | Compare(_)
+                | Select
+                | Same
+                | Tag
+                | LowerBound(_)
+                | UpperBound(_)
+                | Splat
+                | Pack
+                | Lane(_)
+        )
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Constant {
     Bool(bool),
@@ -206,6 +225,15 @@ pub enum Constant {
 impl Constant {
     pub fn float(value: f64) -> Self {
         Constant::Float(value.to_bits())
+    }
+
+    pub fn ty(&self) -> Type {
+        match self {
+            Constant::Bool(_) => Type::Bool,
+            Constant::Int(_) => Type::Int,
+            Constant::Float(_) => Type::Float,
+            Constant::Text(_) => Type::Text,
+        }
     }
 }
 

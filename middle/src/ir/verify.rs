@@ -96,8 +96,7 @@ impl Verifier<'_> {
             | Op::Collect { .. }
             | Op::Emit { .. }
             | Op::Phase
-            | Op::Lazy
-            | Op::Attempt => return Err("a lenient operation is left".into()),
+            | Op::Lazy => return Err("a lenient operation is left".into()),
             Op::Call(_) | Op::Construct { .. } | Op::IsReady | Op::Force(_) | Op::Fulfil => &[],
             Op::Select | Op::StoreField { .. } => &operands[..1],
             Op::Store { tracked: true, .. } => &operands[..operands.len() - 1],
@@ -170,7 +169,6 @@ impl Verifier<'_> {
             Op::Fulfil if self.module.form == Form::Ordered => takes(&[Late, Late]),
             Op::Group => region(0, &[], &results[1..]),
             Op::Drain | Op::Iteration | Op::Cold | Op::Phase | Op::Lazy => region(0, &[], &results),
-            Op::Attempt => region(0, &[], &results).and(region(1, &[], &results)),
             Op::Parallel => takes(&[Int, Int]).and(region(0, &[Int], &[])),
             _ => Ok(()),
         }

@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Instruction, Op, Region, Value, Values};
+use super::{Builder, Constant, Function, Instruction, Op, Region, Value, Values};
 
 /// Replacements for values. A value with no entry stands for itself.
 pub type Substitution = FxHashMap<Value, Value>;
@@ -13,6 +13,22 @@ pub fn resolve(substitution: &Substitution, mut value: Value) -> Value {
         value = replacement;
     }
     value
+}
+
+impl Function {
+    /// Offers each instruction to `rewrite`, after those nested in it. It returns the instruction to
+    /// keep it, or else builds what takes its place.
+    pub fn expand(&mut self, mut rewrite: impl FnMut(&mut Builder, Instruction) -> Option<Instruction>) {
+        let mut builder = Builder::new(&mut self.values, self.span);
+        self.body.walk_regions_mut(&mut |region| {
+            for instruction in std::mem::take(&mut region.instructions) {
+                builder.span = instruction.span;
+                let kept = rewrite(&mut builder, instruction);
+                builder.instructions.extend(kept);
+            }
+            region.instructions = std::mem::take(&mut builder.instructions);
+        });
+    }
 }
 
 impl Region {
@@ -71,6 +87,24 @@ impl Region {
             }
         });
         free
+    }
+
+    /// How often each value is used.
+    pub fn use_counts(&self) -> FxHashMap<Value, usize> {
+        let mut counts = FxHashMap::default();
+        self.for_each_use(&mut |value| *counts.entry(value).or_default() += 1);
+        counts
+    }
+
+    /// The integer constants that are defined at any depth.
+    pub fn integers(&self) -> FxHashMap<Value, i64> {
+        let mut integers = FxHashMap::default();
+        self.walk(&mut |instruction| {
+            if let Op::Constant(Constant::Int(value)) = instruction.op {
+                integers.insert(instruction.result(), value);
+            }
+        });
+        integers
     }
 
     pub fn map_uses(&mut self, map: &mut impl FnMut(Value) -> Value) {

@@ -1,0 +1,60 @@
+//! The call graph.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+
+use super::graph::components;
+use crate::ir::{FunctionId, Instruction, Module, Op};
+
+pub struct CallGraph {
+    /// The functions that the entry reaches, callees first.
+    pub bottom_up: Vec<FunctionId>,
+    recursive: SecondaryMap<FunctionId, bool>,
+    /// How many instructions call each function.
+    pub call_sites: SecondaryMap<FunctionId, usize>,
+    /// Whether a closure names the function, which fixes its signature.
+    pub escapes: SecondaryMap<FunctionId, bool>,
+}
+
+impl Instruction {
+    /// The function that this calls, or makes a closure of.
+    pub fn callee(&self) -> Option<FunctionId> {
+        match self.op {
+            Op::Call(function) | Op::Closure { function, .. } => Some(function),
+            _ => None,
+        }
+    }
+}
+
+impl CallGraph {
+    pub fn of(module: &Module) -> Self {
+        let callees = |id: usize| {
+            let mut callees = Vec::new();
+            let body = &module.functions[FunctionId::new(id)].body;
+            body.walk(&mut |instruction| callees.extend(instruction.callee().map(FunctionId::index)));
+            callees
+        };
+        let edges: Vec<_> = (0..module.functions.len()).map(callees).collect();
+        let mut graph = CallGraph {
+            bottom_up: Vec::new(),
+            recursive: SecondaryMap::new(),
+            call_sites: SecondaryMap::new(),
+            escapes: SecondaryMap::new(),
+        };
+        for component in components(&edges, [module.entry.index()]) {
+            for id in component.members.into_iter().map(FunctionId::new) {
+                graph.bottom_up.push(id);
+                graph.recursive[id] = component.is_cyclic;
+                module.functions[id].body.walk(&mut |instruction| match instruction.op {
+                    Op::Call(callee) => graph.call_sites[callee] += 1,
+                    Op::Closure { function, .. } => graph.escapes[function] = true,
+                    _ => {}
+                });
+            }
+        }
+        graph
+    }
+
+    pub fn is_recursive(&self, function: FunctionId) -> bool {
+        self.recursive[function]
+    }
+}

@@ -1,0 +1,5 @@
+//! Facts that several passes need.
+
+pub mod calls;
+pub mod classes;
+pub mod graph;

@@ -1,0 +1,6 @@
+//! The passes that tidy up after the others.
+
+pub mod dead;
+mod fold;
+pub mod hoist;
+pub mod simplify;

@@ -1,0 +1,126 @@
+//! The rules for instructions without regions.
+
+use idopt_core::{Binary, Read, Unary};
+
+use super::Simplifier;
+use crate::cleanup::fold::{evaluate, is_identity, opposite};
+use crate::effects::Effects;
+use crate::ir::*;
+
+impl Simplifier<'_> {
+    /// Improves an instruction in place, or returns the value that it comes to.
+    pub(super) fn rewrite(&mut self, instruction: &mut Instruction) -> Option<Value> {
+        let constants: Option<Vec<_>> =
+            instruction.operands.iter().map(|&operand| self.known(operand)).collect();
+        if let Some(constant) = constants.and_then(|constants| evaluate(&instruction.op, &constants)) {
+            return Some(self.constant(constant));
+        }
+        let Instruction { op, operands, results, .. } = instruction;
+        let source = operands.first().and_then(|&operand| self.definition(operand));
+        match (&mut *op, source) {
+            (Op::Constant(constant), _) => return Some(self.constant(constant.clone())),
+            (Op::After, _) => {
+                let triggers: Vec<_> = operands.drain(1..).collect();
+                for trigger in triggers.into_iter().filter(|&trigger| !self.is_present(trigger)) {
+                    operands.extend((!operands.contains(&trigger)).then_some(trigger));
+                }
+                return (operands.len() == 1).then_some(operands[0]);
+            }
+            (Op::Binary(binary), _) if self.builder.values[results[0]] != Type::Float => {
+                return self.arithmetic(binary, operands);
+            }
+            (Op::Divide { checked, .. }, _) => {
+                *checked &= !matches!(self.known(operands[1]), Some(Constant::Int(divisor)) if *divisor != 0);
+            }
+            (Op::Select, Some((Op::Constant(Constant::Bool(holds)), _))) if !self.module.is_lenient => {
+                return Some(operands[if *holds { 1 } else { 2 }]);
+            }
+            (Op::Unary(Unary::Not), Some((Op::Unary(Unary::Not), inner))) => return Some(inner[0]),
+            (Op::Unary(Unary::Not), Some((Op::Compare(comparison), inner)))
+                if self.builder.values[inner[0]] == Type::Int =>
+            {
+                (*op, *operands) = (Op::Compare(opposite(*comparison)), self.resolved(inner));
+            }
+            (Op::LowerBound(dimension), _) => {
+                return Some(self.bounds.get(&operands[0])?[2 * usize::from(*dimension)]);
+            }
+            (Op::UpperBound(dimension), _) => {
+                return Some(self.bounds.get(&operands[0])?[2 * usize::from(*dimension) + 1]);
+            }
+            (Op::Tag, Some((Op::Construct { layout, .. }, _))) => {
+                return Some(self.constant(Constant::Int(layout.tag.into())));
+            }
+            (Op::LoadField { field, read: Read::Fetch, .. }, _) => {
+                return self
+                    .field(operands[0], *field)
+                    .filter(|&held| self.builder.values[held] == self.builder.values[results[0]]);
+            }
+            (Op::Apply { .. }, Some((Op::Closure { function, .. }, held))) => {
+                (*op, *operands) = (Op::Call(*function), [&self.resolved(held), &operands[1..]].concat());
+            }
+            (Op::Force(_), Some((Op::Ready, value))) => return Some(value[0]),
+            (Op::IsReady, Some((Op::Ready, _))) => return Some(self.constant(Constant::Bool(true))),
+            _ => {}
+        }
+        None
+    }
+
+    /// On integers and booleans. Sums of constants are gathered, which wrapping makes exact.
+    fn arithmetic(&mut self, binary: &mut Binary, operands: &mut Vec<Value>) -> Option<Value> {
+        use Binary::*;
+        if matches!(binary, Add | Multiply | And | Or | Xor) && self.known(operands[0]).is_some() {
+            operands.swap(0, 1);
+        }
+        if let Some(outer) = self.offset(*binary, operands[1])
+            && let Some((&Op::Binary(inner), &[base, amount])) = self.definition(operands[0])
+            && let Some(inner) = self.offset(inner, amount)
+        {
+            *operands = vec![
+                resolve(&self.replacements, base),
+                self.constant(Constant::Int(outer.wrapping_add(inner))),
+            ];
+            *binary = Add;
+        }
+        is_identity(*binary, self.known(operands[1])?).then_some(operands[0])
+    }
+
+    fn offset(&self, binary: Binary, amount: Value) -> Option<i64> {
+        match (binary, self.known(amount)?) {
+            (Binary::Add, Constant::Int(amount)) => Some(*amount),
+            (Binary::Subtract, Constant::Int(amount)) => Some(amount.wrapping_neg()),
+            _ => None,
+        }
+    }
+
+    /// What a field was built with. Reading a delayed one starts it, so that read has to stay.
+    pub(super) fn field(&self, object: Value, field: Field) -> Option<Value> {
+        let (Op::Construct { layout, vacant }, values) = self.definition(object)? else { return None };
+        if *layout != field.layout || vacant.contains(&field.slot) || self.module.clears {
+            return None;
+        }
+        let held = values[usize::from(field.slot) - vacant.iter().filter(|&&slot| slot < field.slot).count()];
+        (!matches!(self.definition(held), Some((Op::Lazy, _)))).then(|| resolve(&self.replacements, held))
+    }
+
+    /// Whether a lenient value is there as soon as its region starts.
+    fn is_present(&self, value: Value) -> bool {
+        self.indices.contains(&value)
+            || matches!(
+                self.definition(value),
+                Some((Op::Constant(_) | Op::Construct { .. } | Op::Closure { .. }, _))
+            )
+    }
+
+    /// Whether the instruction gives the same results wherever its operands are the same.
+    pub(super) fn is_repeatable(&self, instruction: &Instruction) -> bool {
+        let reads_are_stable = self.module.is_lenient && !self.module.clears;
+        match instruction.op {
+            Op::Load { read, .. } | Op::LoadField { read, .. } => read == Read::Fetch && reads_are_stable,
+            Op::Call(_) => {
+                self.module.effects.instruction(instruction).without(Effects::FAILS) == Effects::NONE
+            }
+            Op::Divide { .. } | Op::After | Op::Table(_) => true,
+            _ => instruction.op.is_total(),
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Specialises a function that cannot be inlined on the closures that it is called with.
+//!
+//! ```text
+//! c = closure g, a                    r = call f_g a, x
+//! r = call f c, x            =>       function f_g (a, x) { c = closure g, a;  … f's body … }
+//! ```
+//!
+//! A recursive call that passes `c` on then calls the copy too, and applying `c` becomes a call.
+
+use rustc_hash::FxHashMap;
+
+use crate::ir::*;
+
+/// How many instructions one run may copy.
+const BUDGET: usize = 50_000;
+
+/// A callee, and the closure operation behind each argument that is known.
+type Pattern = (FunctionId, Vec<Option<Op>>);
+
+/// Returns whether it specialised anything.
+pub fn specialise(module: &mut Module) -> bool {
+    let (mut copies, mut budget) = (FxHashMap::<Pattern, FunctionId>::default(), BUDGET);
+    let mut next = 0;
+    while next < module.functions.len() {
+        let id = FunctionId::from_u32(next as u32);
+        next += 1;
+        let mut closures = FxHashMap::default();
+        module.functions[id].body.walk(&mut |each| {
+            if matches!(each.op, Op::Closure { .. }) {
+                closures.insert(each.result(), each.clone());
+            }
+        });
+        if closures.is_empty() {
+            continue;
+        }
+        let mut function = module.functions[id].clone();
+        function.body.walk_mut(&mut |call| {
+            let Op::Call(callee) = call.op else { return };
+            let known: Vec<_> = call.operands.iter().map(|operand| closures.get(operand)).collect();
+            let pattern = (callee, known.iter().map(|each| each.map(|closure| closure.op.clone())).collect());
+            if !copies.contains_key(&pattern) {
+                let size = module.functions[callee].body.size();
+                if known.iter().all(Option::is_none) || size > budget {
+                    return;
+                }
+                budget -= size;
+                let copy = specialised(&module.functions[callee], &known, &function.values);
+                let text = format!("{} is specialised on a function argument", copy.name);
+                module.remarks.push(Remark { span: copy.span, text });
+                copies.insert(pattern.clone(), module.functions.push(copy));
+            }
+            call.op = Op::Call(copies[&pattern]);
+            let passed = |(operand, known): (&Value, &Option<&Instruction>)| {
+                known.map_or(vec![*operand], |each| each.operands.clone())
+            };
+            call.operands = call.operands.iter().zip(&known).flat_map(passed).collect();
+        });
+        module.functions[id] = function;
+    }
+    !copies.is_empty()
+}
+
+/// A copy of `function` that takes what each known closure holds in place of the closure.
+fn specialised(function: &Function, known: &[Option<&Instruction>], caller: &Values) -> Function {
+    let mut copy = function.clone();
+    let mut builder = Builder::new(&mut copy.values, function.span);
+    let parameter = |(&parameter, known): (&Value, &Option<&Instruction>)| {
+        let Some(closure) = known else { return vec![parameter] };
+        let held: Vec<_> = closure.operands.iter().map(|&value| builder.values.push(caller[value])).collect();
+        builder.define(&[parameter], closure.op.clone(), &held, Vec::new());
+        held
+    };
+    copy.body.parameters = function.body.parameters.iter().zip(known).flat_map(parameter).collect();
+    copy.body.instructions.splice(..0, builder.instructions);
+    copy
+}

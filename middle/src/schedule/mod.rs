@@ -1,0 +1,107 @@
+//! Scheduling: from the lenient form to the ordered one, with a task only where one is needed.
+//!
+//! ```text
+//! y = load A, i                      y = spawn { load.pending A, i }    if A may still be filling
+//! z = add y, 1             =>        z = spawn { add (force y), 1 }     and z is not awaited
+//! yield z, y                         yield z, y
+//! ```
+//!
+//! An instruction that can neither fail nor wait runs in place. One that can fail does so if its
+//! task needs it, and one that can wait does so if that holds up nothing that could have gone on.
+//! Any other gets a task, and its results are late. [`strictness`] and [`plan`] say what is needed.
+//!
+//! Lateness spreads through arguments, results, carried values and the slots of structures. So the
+//! functions are emitted again and again, starting from the hope that nothing is late, until
+//! what each assumed of the others is true.
+
+mod control;
+mod emit;
+mod plan;
+mod strictness;
+mod structures;
+
+use idopt_core::Span;
+use rustc_hash::FxHashMap;
+
+use self::emit::Emitter;
+use self::strictness::Strictness;
+use crate::Options;
+use crate::analysis::calls::CallGraph;
+use crate::analysis::classes::{Class, Classes, Slot};
+use crate::ir::*;
+use crate::lower::BindingNames;
+
+/// The module is first-order and has no cycles, and the entry reaches all of its functions.
+pub fn schedule(module: &mut Module, options: &Options, names: &BindingNames) {
+    let optimize = options.level > 0;
+    let mut graphs = Strictness::analyse(module, &CallGraph::of(module), optimize);
+    plan::plan(&mut graphs, optimize);
+    let mut facts = Facts { classes: Classes::of(module), known: FxHashMap::default(), changed: true };
+    let mut emitted = Vec::new();
+    while std::mem::take(&mut facts.changed) {
+        let each = graphs
+            .iter()
+            .map(|(id, graph)| (*id, Emitter::function(module, *id, graph, &mut facts, optimize)));
+        emitted = each.collect();
+    }
+    for (id, (function, thunks)) in emitted {
+        module.remarks.extend(thunks.into_iter().filter_map(|thunk| thunk.remark(names)));
+        module.functions[id] = function;
+    }
+    module.form = Form::Ordered;
+}
+
+/// Something whose lateness is assumed in one place and found out in another.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Subject {
+    Parameter(FunctionId, usize),
+    Result(FunctionId, usize),
+    /// Whether a call may fail or wait.
+    Call(FunctionId),
+    /// `Pending` if a call may leave a task behind.
+    Aftermath(FunctionId),
+    /// A loop's result, in one version of the code.
+    Carried(FunctionId, Value, emit::Version),
+    Slot(Class, Slot),
+}
+
+struct Facts {
+    classes: Classes,
+    /// Each subject's lateness, and whether any code has relied on it.
+    known: FxHashMap<Subject, (Presence, bool)>,
+    /// Something that was relied on has turned out wrong.
+    changed: bool,
+}
+
+impl Facts {
+    fn assume(&mut self, subject: Subject) -> Presence {
+        let (presence, relied_on) = self.known.entry(subject).or_insert((Presence::Full, false));
+        *relied_on = true;
+        *presence
+    }
+
+    /// Records that the subject is at least this late, and returns how late it is.
+    fn observe(&mut self, subject: Subject, found: Presence) -> Presence {
+        let (presence, relied_on) = self.known.entry(subject).or_insert((Presence::Full, false));
+        self.changed |= *relied_on && found > *presence;
+        *presence = found.max(*presence);
+        *presence
+    }
+}
+
+/// An expression that got a task of its own.
+struct Thunk {
+    span: Span,
+    hazard: Presence,
+}
+
+impl Thunk {
+    fn remark(self, names: &BindingNames) -> Option<Remark> {
+        let name = names.get(&self.span)?;
+        let reason = match self.hazard {
+            Presence::Pending => "it may have to wait for a value that the code after it supplies",
+            _ => "it may fail, and it is not always needed",
+        };
+        Some(Remark { span: self.span, text: format!("{name} stays a thunk: {reason}") })
+    }
+}
