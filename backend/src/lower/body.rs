@@ -199,8 +199,7 @@ impl<'p, 'c> Body<'p, 'c> {
             | Op::Collect { .. }
             | Op::Emit { .. }
             | Op::Phase
-            | Op::Lazy
-            | Op::Attempt => unreachable!("`{op}` is not in the ordered form"),
+            | Op::Lazy => unreachable!("`{op}` is not in the ordered form"),
         };
         self.bind(results, &words);
     }
