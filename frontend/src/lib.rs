@@ -3,15 +3,18 @@
 //! The passes recurse over the program, so call them on a thread with a large stack: the deepest
 //! nesting that [`limits`] allows needs several hundred megabytes in a debug build.
 
-#[allow(dead_code)]
 mod diagnostic;
+mod id;
 pub mod limits;
+mod print;
+mod source;
 
 use std::path::PathBuf;
 
 use idopt_core::{Program, Sources};
 
 pub use diagnostic::{Diagnostic, Label, render};
+pub use print::print_core;
 
 /// What to compile.
 #[derive(Clone, Debug, Default)]
@@ -38,15 +41,11 @@ pub enum Failure {
 }
 
 /// Compiles a program to Core. Every file that it reads is added to `sources`.
-pub fn compile(_request: &Request, _sources: &mut Sources) -> Result<Program, Failure> {
-    Err(Failure::Unreadable("no source language is built in".into()))
+pub fn compile(request: &Request, sources: &mut Sources) -> Result<Program, Failure> {
+    id::compile(request, sources)
 }
 
 /// Parses and type-checks a program, which needs no `main`.
 pub fn check(request: &Request, sources: &mut Sources) -> Result<(), Failure> {
-    compile(request, sources).map(drop)
-}
-
-pub fn print_core(program: &Program) -> String {
-    format!("{:#?}\n", program.body)
+    id::check(request, sources)
 }

@@ -1,5 +1,9 @@
 //! Limits on programs, far above what people write. Each turns a crash or a hang into a refusal.
 
+use idopt_core::Span;
+
+use crate::Diagnostic;
+
 /// Bytes in one source file.
 pub const SOURCE_BYTES: usize = 8 << 20;
 /// Depth of an expression, where each bracket and each operator of a chain is a level.
@@ -26,3 +30,13 @@ pub const SPECIALISATIONS: usize = 1_000;
 pub const SPECIALISED_SIZE: usize = 4_000_000;
 /// Errors shown in one run.
 pub const ERRORS_SHOWN: usize = 20;
+
+pub(crate) fn too_deep(span: Span) -> Diagnostic {
+    Diagnostic::new(span, "this expression is nested too deeply")
+        .hint(format!("the limit is {NESTING} levels of brackets and operators; name some of its parts"))
+}
+
+pub(crate) fn type_too_large(span: Span) -> Diagnostic {
+    Diagnostic::new(span, "this type is too large")
+        .hint(format!("the limit is {TYPE_SIZE} names, written out in full"))
+}
