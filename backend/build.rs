@@ -12,6 +12,12 @@ fn main() {
     let (folder, target) = (PathBuf::from(variable("OUT_DIR")), variable("TARGET"));
     println!("cargo::rerun-if-changed={}", runtime.display());
 
+    // Clippy links nothing, and the build takes a while.
+    println!("cargo::rerun-if-env-changed=CLIPPY_ARGS");
+    if env::var_os("CLIPPY_ARGS").is_some() {
+        return println!("cargo::rustc-env=IDOPT_RUNTIME_ARCHIVE=/dev/null");
+    }
+
     let status = Command::new(variable("CARGO"))
         .current_dir(&runtime)
         .args(["rustc", "--release", "--lib", "--crate-type=staticlib", "--target"])

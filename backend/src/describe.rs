@@ -19,10 +19,11 @@ pub fn describe(interface: &Interface, sites: Sites, options: &Options) -> Descr
         lines: sites.lines,
         loop_bound: options.loop_bound.unwrap_or(0) as usize,
         stats: options.stats,
+        profile: options.profile,
     }
 }
 
-fn shape(source: &ir::Shape) -> Shape {
+pub fn shape(source: &ir::Shape) -> Shape {
     match source {
         ir::Shape::Void => Shape::Scalar(Scalar::Void),
         ir::Shape::Bool => Shape::Scalar(Scalar::Bool),

@@ -2,6 +2,7 @@
 
 mod compile;
 mod describe;
+mod exports;
 mod jit;
 mod link;
 mod lower;
@@ -16,11 +17,11 @@ use idopt_middle::ir::Module;
 pub use idopt_rt::{Captured, RunOptions};
 
 use crate::compile::compile;
+pub use crate::exports::{Export, is_exportable};
 pub use crate::jit::Loaded;
+use crate::link::Product;
 use crate::lower::Contents;
 use crate::target::Target;
-
-const LINK_FLAGS: &[&str] = &["-Wl,--gc-sections,--as-needed", "-pthread", "-lm", "-ldl"];
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -53,7 +54,7 @@ impl Options {
 pub enum Error {
     /// The processor is unknown, or cannot run the code.
     Target(String),
-    /// The linker is missing or failed, or its output cannot be written.
+    /// The linker is missing or failed, its output cannot be written, or a function cannot be exported.
     Link(String),
     /// A fault in the compiler.
     Internal(String),
@@ -72,6 +73,13 @@ impl std::error::Error for Error {}
 pub enum Format {
     Llvm,
     Assembly,
+    Object,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Library {
+    Shared,
+    /// An object file that holds the runtime too.
     Object,
 }
 
@@ -97,7 +105,33 @@ pub fn link_executable(
     options: &Options,
     path: &Path,
 ) -> Result<(), Error> {
-    link::link(&emit(module, sources, options, Format::Object)?, LINK_FLAGS, path)
+    link::link(&emit(module, sources, options, Format::Object)?, Product::Executable, path)
+}
+
+/// Writes a library for callers in C, and its header: `heat.h` beside `libheat.so` or `heat.o`. The
+/// function `step` is then called `heat_step`.
+pub fn link_library(exports: &[Export], options: &Options, kind: Library, path: &Path) -> Result<(), Error> {
+    let file = path.file_name().unwrap_or_default().to_string_lossy();
+    let stem = file.split('.').next().unwrap_or_default();
+    let (product, name) = match kind {
+        Library::Shared => {
+            (Product::SharedLibrary, stem.strip_prefix("lib").filter(|rest| !rest.is_empty()).unwrap_or(stem))
+        }
+        Library::Object => (Product::Relocatable, stem),
+    };
+    let header = path.with_file_name(format!("{name}.h"));
+    if header == path
+        || std::fs::read(&header).is_ok_and(|text| !text.starts_with(exports::HEADER_MARK.as_bytes()))
+    {
+        return Err(Error::Link(format!(
+            "the header would overwrite '{}'; choose another name with -o",
+            header.display()
+        )));
+    }
+    let prototypes = exports::prototypes(name, exports)?;
+    link::link(&compile(Contents::Library(&prototypes), options, Format::Object)?, product, path)?;
+    std::fs::write(&header, exports::header(name, &prototypes))
+        .map_err(|error| link::cannot_write(&header, error))
 }
 
 /// Compiles the program into this process.

@@ -4,35 +4,58 @@ use std::ffi::OsString;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::process::Command;
+use std::{env, fs};
 
 use crate::Error;
 
 /// The runtime and the collector as a static library. `build.rs` makes it.
 const RUNTIME: &[u8] = include_bytes!(env!("IDOPT_RUNTIME_ARCHIVE"));
 
-/// Links `object` into `output`, which changes only if all goes well. `flags` come after the inputs.
-pub fn link(object: &[u8], flags: &[&str], output: &Path) -> Result<(), Error> {
-    let cannot_write =
-        |error: io::Error| Error::Link(format!("cannot write '{}': {error}", output.display()));
-    // Beside the output, so that the result can be renamed to it.
-    let beside = std::path::absolute(output).map_err(cannot_write)?.with_file_name("");
-    let folder = tempfile::Builder::new()
-        .prefix(".idopt")
-        .tempdir_in(beside)
-        .map_err(|error| cannot_write(error.kind().into()))?;
+const SYSTEM_LIBRARIES: [&str; 4] = ["-Wl,--gc-sections,--as-needed", "-pthread", "-lm", "-ldl"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Product {
+    Executable,
+    SharedLibrary,
+    /// One object file that holds the runtime too.
+    Relocatable,
+}
+
+impl Product {
+    /// The linker's flags before the inputs, and after them.
+    fn flags(self) -> (&'static [&'static str], &'static [&'static str]) {
+        match self {
+            Product::Executable => (&[], &SYSTEM_LIBRARIES),
+            // A process can have only one collector, and the static one cannot go into a shared
+            // library. Named first, the system's takes its place. Its threads rule out unloading.
+            Product::SharedLibrary => (
+                &["-shared", "-Wl,--exclude-libs,ALL,-z,nodelete,--no-as-needed", "-l:libgc.so.1"],
+                &SYSTEM_LIBRARIES,
+            ),
+            Product::Relocatable => (&["-r", "-nostdlib"], &[]),
+        }
+    }
+}
+
+/// Links `object` into `output`, which changes only if all goes well.
+pub fn link(object: &[u8], product: Product, output: &Path) -> Result<(), Error> {
+    let no_room = |error: io::Error| {
+        Error::Link(format!("cannot write in '{}': {}", env::temp_dir().display(), error.kind()))
+    };
+    let folder = tempfile::Builder::new().prefix("idopt").tempdir().map_err(no_room)?;
     let [program, runtime, linked] =
         ["program.o", "runtime.a", "linked"].map(|name| folder.path().join(name));
-    std::fs::write(&program, object)
-        .and_then(|()| std::fs::write(&runtime, RUNTIME))
-        .map_err(cannot_write)?;
+    fs::write(&program, object).and_then(|()| fs::write(&runtime, RUNTIME)).map_err(no_room)?;
 
-    let linker =
-        std::env::var_os("CC").filter(|name| !name.is_empty()).unwrap_or_else(|| OsString::from("cc"));
-    let outcome =
-        Command::new(&linker).args([&program, &runtime]).args(flags).arg("-o").arg(&linked).output();
+    let linker = env::var_os("CC").filter(|name| !name.is_empty()).unwrap_or_else(|| OsString::from("cc"));
+    let (before, after) = product.flags();
+    let mut command = Command::new(&linker);
+    command.args(before).args([&program, &runtime]).args(after).arg("-o").arg(&linked);
     let linker = linker.display();
-    match outcome {
-        Ok(outcome) if outcome.status.success() => std::fs::rename(linked, output).map_err(cannot_write),
+    match command.output() {
+        Ok(outcome) if outcome.status.success() => {
+            install(&linked, output).map_err(|error| cannot_write(output, error))
+        }
         Ok(outcome) => {
             let complaints = String::from_utf8_lossy(&outcome.stderr);
             Err(Error::Link(format!(
@@ -46,4 +69,20 @@ pub fn link(object: &[u8], flags: &[&str], output: &Path) -> Result<(), Error> {
         ))),
         Err(error) => Err(Error::Link(format!("cannot run the linker '{linker}': {error}"))),
     }
+}
+
+/// Replaces a file in one step, even one that is running. A device is written to instead.
+fn install(source: &Path, output: &Path) -> io::Result<()> {
+    if output.metadata().is_ok_and(|existing| !existing.is_file()) {
+        return fs::write(output, fs::read(source)?);
+    }
+    let output = output.canonicalize().or_else(|_| std::path::absolute(output))?;
+    let draft =
+        tempfile::Builder::new().prefix(".idopt").tempfile_in(output.with_file_name(""))?.into_temp_path();
+    fs::copy(source, &draft)?;
+    Ok(draft.persist(output)?)
+}
+
+pub fn cannot_write(path: &Path, error: io::Error) -> Error {
+    Error::Link(format!("cannot write '{}': {}", path.display(), error.kind()))
 }

@@ -54,6 +54,12 @@ const PROCESSORS: &[(Vectors, &str)] = &[(
      apple-m1 apple-m2 apple-m3 apple-m4",
 )];
 
+/// The attributes of a function that must run on every processor of the architecture.
+pub const BASELINE_ATTRIBUTES: [(&str, &str); 2] = [
+    ("target-cpu", if cfg!(target_arch = "x86_64") { "x86-64" } else { "generic" }),
+    ("target-features", ""),
+];
+
 impl Target {
     pub fn new(cpu: Option<&str>) -> Result<Self, Error> {
         let cpu = match cpu {

@@ -5,10 +5,11 @@
 
 use std::mem::offset_of;
 
-use crate::array::{self, Array};
+use crate::array::{Array, services as array};
+use crate::host::{executable, library};
 use crate::io::streams;
 use crate::tasks::{Prompt, cell, group, level, slot, task};
-use crate::{executable, failure, memory, parallel, text};
+use crate::{failure, memory, parallel, profile, text};
 
 /// An index into [`Description::sites`](crate::description::Description::sites).
 pub type SiteId = usize;
@@ -154,6 +155,8 @@ macro_rules! services {
 
 services! {
     Main = executable::idopt_main,
+    Call = library::idopt_call,
+    NoteLoop = profile::idopt_note_loop,
     Allocate = memory::idopt_allocate,
 
     Fail = failure::idopt_fail,

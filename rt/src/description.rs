@@ -14,6 +14,8 @@ pub struct Description {
     /// An executable's defaults. A loop bound of 0 stands for the built-in one.
     pub loop_bound: usize,
     pub stats: bool,
+    /// The code notes which loop it is in.
+    pub profile: bool,
 }
 
 /// A source type as laid out in words. Each shape takes one, except as noted.
@@ -37,6 +39,35 @@ impl Shape {
             Shape::Array(_, element) => element.words(),
             _ => 1,
         }
+    }
+
+    /// What each word is, if all are scalars or arrays of scalars.
+    pub fn leaves(&self) -> Option<Vec<Leaf>> {
+        match self {
+            Shape::Scalar(scalar) => Some(vec![Leaf { scalar: *scalar, rank: 0 }]),
+            Shape::Tuple(components) => {
+                Some(components.iter().map(Shape::leaves).collect::<Option<Vec<_>>>()?.concat())
+            }
+            Shape::Array(rank, element) => element
+                .leaves()?
+                .into_iter()
+                .map(|leaf| (leaf.rank == 0).then_some(Leaf { rank: *rank, ..leaf }))
+                .collect(),
+            Shape::Boxed(_) | Shape::Data(_) => None,
+        }
+    }
+}
+
+/// A scalar, or with a rank above 0 an array of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Leaf {
+    pub scalar: Scalar,
+    pub rank: usize,
+}
+
+impl Leaf {
+    pub fn is_numeric(&self) -> bool {
+        matches!(self.scalar, Scalar::Int | Scalar::Float | Scalar::Bool)
     }
 }
 
@@ -116,7 +147,17 @@ pub struct Line {
     pub is_library: bool,
 }
 
-encoded_fields!(Description { parameters, result, prints_result, data, sites, lines, loop_bound, stats });
+encoded_fields!(Description {
+    parameters,
+    result,
+    prints_result,
+    data,
+    sites,
+    lines,
+    loop_bound,
+    stats,
+    profile
+});
 encoded_fields!(Data { style, constructors });
 encoded_fields!(Constructor { name, fields });
 encoded_fields!(Field { name, shape });
@@ -221,6 +262,7 @@ mod tests {
             lines: vec![Line { file: "a b.id".into(), number: 16384, text: "x".into(), is_library: false }],
             loop_bound: usize::MAX,
             stats: false,
+            profile: true,
         };
         let mut bytes = Vec::new();
         description.encode(&mut bytes);

@@ -29,6 +29,10 @@ pub struct Failure {
 static OUT_OF_MEMORY: Failure = Failure::fixed("out of memory", "");
 static STACK_OVERFLOW: Failure =
     Failure::fixed("stack overflow", "a recursion goes too deep; does it reach its base case?");
+static WRONG_PROCESSOR: Failure = Failure::fixed(
+    "this processor lacks an instruction that the program uses",
+    "compile it on this machine, or for an older processor with --target-cpu",
+);
 /// The reader of the output has gone, so the run ends without a word.
 pub static CLOSED_PIPE: Failure = Failure::fixed("", "");
 
@@ -104,6 +108,10 @@ pub fn out_of_memory() -> ! {
 
 pub extern "C" fn stack_overflow() -> ! {
     raise(&STACK_OVERFLOW)
+}
+
+pub extern "C" fn wrong_processor() -> ! {
+    raise(&WRONG_PROCESSOR)
 }
 
 /// Fails at `site`. The message is built only once there is room on the stack for that.

@@ -12,18 +12,19 @@
 pub mod abi;
 mod array;
 pub mod description;
-mod executable;
 mod failure;
+mod host;
 mod io;
 mod memory;
 mod parallel;
+mod profile;
 mod run;
 mod stack;
 mod tasks;
 mod text;
 mod worker;
 
-pub use run::{Captured, RunOptions, capture, run};
+pub use host::command::{Captured, RunOptions, capture, run};
 
 /// A mutable field. The name `Cell` is kept for dataflow cells.
 type Var<T> = std::cell::Cell<T>;

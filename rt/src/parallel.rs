@@ -16,6 +16,7 @@ use crate::Var;
 use crate::abi::{Role, Routine, SiteId};
 use crate::failure::Failure;
 use crate::memory::Gc;
+use crate::profile::idopt_note_loop;
 use crate::run::{Run, lock};
 use crate::stack;
 use crate::tasks::Prompt;
@@ -155,7 +156,8 @@ impl Team {
     /// If the system refuses the threads, each loop's own thread does all its chunks.
     fn start(&self, run: &'static Run) -> Option<ThreadPool> {
         let builder = ThreadPoolBuilder::new().num_threads(run.threads - 1).spawn_handler(|thread| {
-            lock(&self.threads).push(stack::spawn(move || Worker::enter(run, || thread.run()))?);
+            // SAFETY: the thread borrows only the run, whose end joins it.
+            lock(&self.threads).push(unsafe { stack::spawn(move || Worker::enter(run, || thread.run())) }?);
             Ok(())
         });
         builder.build().ok()
@@ -178,7 +180,9 @@ impl Team {
                 self.busy.fetch_add(1, Relaxed);
                 drop(board);
                 worker().counters.note_in_flight(in_flight);
+                let idle = idopt_note_loop(job.routine.site);
                 job.work();
+                idopt_note_loop(idle);
                 self.busy.fetch_sub(1, Relaxed);
                 job.helpers.fetch_sub(1, Release);
             } else if is_patient {

@@ -10,7 +10,7 @@ use std::ptr::null_mut;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::JoinHandle;
 
-use crate::failure::stack_overflow;
+use crate::failure::{stack_overflow, wrong_processor};
 use crate::memory::{self, mappings::advise_huge_pages};
 use crate::worker::try_worker;
 
@@ -23,13 +23,17 @@ const SHALLOW: usize = 2 << 20;
 const SIGNAL_STACK: usize = 64 << 10;
 
 /// Starts a thread with the largest stack that the system grants. Its pages cost nothing until used.
-pub fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> io::Result<JoinHandle<T>> {
+///
+/// # Safety
+/// The thread is joined before anything that `work` borrows ends.
+pub unsafe fn spawn<T: Send>(work: impl FnOnce() -> T + Send) -> io::Result<JoinHandle<T>> {
     let work = Arc::new(Mutex::new(Some(work)));
     let mut size = LARGEST.min(memory::limit() / 2);
     loop {
         let work = Arc::clone(&work);
         let take = move || work.lock().ok().and_then(|mut work| work.take()).expect("one thread starts");
-        match std::thread::Builder::new().stack_size(size).spawn(move || take()()) {
+        // SAFETY: as the caller promises.
+        match unsafe { std::thread::Builder::new().stack_size(size).spawn_unchecked(move || take()()) } {
             Err(_) if size > SMALLEST => size /= 4,
             outcome => return outcome,
         }
@@ -47,7 +51,7 @@ pub struct Stack {
 
 impl Stack {
     pub fn of_this_thread() -> Self {
-        PREVIOUS_HANDLER.get_or_init(install_handler);
+        PREVIOUS_HANDLERS.get_or_init(|| FAULTS.map(install_handler));
         let mut signal_stack = Vec::<u8>::with_capacity(SIGNAL_STACK);
         let ours =
             libc::stack_t { ss_sp: signal_stack.as_mut_ptr().cast(), ss_flags: 0, ss_size: SIGNAL_STACK };
@@ -85,35 +89,52 @@ impl Drop for Stack {
     }
 }
 
-static PREVIOUS_HANDLER: OnceLock<libc::sigaction> = OnceLock::new();
+/// The signals that compiled code can raise: at the end of the stack, and on a processor that it was
+/// not compiled for.
+const FAULTS: [c_int; 2] = [libc::SIGSEGV, libc::SIGILL];
 
-fn install_handler() -> libc::sigaction {
+static PREVIOUS_HANDLERS: OnceLock<[libc::sigaction; 2]> = OnceLock::new();
+
+fn install_handler(signal: c_int) -> libc::sigaction {
     // SAFETY: the handler has the signature that `SA_SIGINFO` asks for.
     unsafe {
         let (mut action, mut previous): (libc::sigaction, _) = (zeroed(), zeroed());
-        action.sa_sigaction = on_fault as *const () as usize;
+        action.sa_sigaction = on_fault as Handler as usize;
         action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
         // The collector must not stop this thread while it is on the signal stack.
         libc::sigfillset(&mut action.sa_mask);
-        libc::sigaction(libc::SIGSEGV, &action, &mut previous);
+        libc::sigaction(signal, &action, &mut previous);
         previous
     }
 }
 
+type Handler = extern "C" fn(c_int, &libc::siginfo_t, *mut c_void);
+
 extern "C" fn on_fault(signal: c_int, information: &libc::siginfo_t, context: *mut c_void) {
-    // SAFETY: a segmentation fault has an address.
+    // SAFETY: a fault has an address.
     let address = unsafe { information.si_addr() } as usize;
-    match try_worker().map(|worker| worker.stack.end) {
-        // Every scheduler lies above the reserve, so the frames in it are free to be overwritten.
-        // SAFETY: the kernel passes the interrupted context, which is ours to change.
-        Some(end) if address.abs_diff(end) < RESERVE / 2 => unsafe {
-            divert(&mut *context.cast(), end + RESERVE / 2, stack_overflow);
-        },
-        // Not ours: the instruction faults again, for whoever handled that before.
-        // SAFETY: it restores an action that the process had.
-        _ => unsafe {
-            libc::sigaction(signal, PREVIOUS_HANDLER.get().unwrap_or(&zeroed()), null_mut());
-        },
+    let (end, failure): (_, extern "C" fn() -> !) = match try_worker().map(|worker| worker.stack.end) {
+        Some(end) if signal == libc::SIGILL => (end, wrong_processor),
+        Some(end) if address.abs_diff(end) < RESERVE / 2 => (end, stack_overflow),
+        _ => return pass_on(signal, information, context),
+    };
+    // Every scheduler lies above the reserve, so the frames in it are free to be overwritten.
+    // SAFETY: the kernel passes the interrupted context, which is ours to change.
+    divert(unsafe { &mut *context.cast() }, end + RESERVE / 2, failure);
+}
+
+/// A fault that is not ours goes to whoever handled that before.
+fn pass_on(signal: c_int, information: &libc::siginfo_t, context: *mut c_void) {
+    let Some(handlers) = PREVIOUS_HANDLERS.get() else { return };
+    let previous = &handlers[usize::from(signal != FAULTS[0])];
+    // SAFETY: the flag says that the handler has this type. Any other action is restored, and the
+    // instruction then faults again.
+    unsafe {
+        if previous.sa_flags & libc::SA_SIGINFO != 0 && previous.sa_sigaction > libc::SIG_IGN {
+            std::mem::transmute::<usize, Handler>(previous.sa_sigaction)(signal, information, context);
+        } else {
+            libc::sigaction(signal, previous, null_mut());
+        }
     }
 }
 

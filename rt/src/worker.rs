@@ -1,6 +1,8 @@
 //! The state of each thread that runs compiled code.
 
 use std::ptr::null;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 
 use crate::Var;
 use crate::abi::Late;
@@ -8,6 +10,7 @@ use crate::failure::Failure;
 use crate::memory::buffers::Spares;
 use crate::memory::collector::Registration;
 use crate::memory::{FreeLists, Gc};
+use crate::profile::Profile;
 use crate::run::Run;
 use crate::stack::Stack;
 use crate::tasks::level::Level;
@@ -30,6 +33,8 @@ pub struct Worker {
     pub stream_readers: TaskList,
     /// The first failure of a [`Role::Builder`](crate::abi::Role::Builder).
     pub builder_failure: Var<Option<Gc<Failure>>>,
+    /// For `--profile`.
+    pub current_loop: Option<Arc<AtomicUsize>>,
     pub stack: Stack,
     pub run: &'static Run,
 }
@@ -65,6 +70,7 @@ impl Worker {
             result_area: Var::new(&[]),
             stream_readers: TaskList::default(),
             builder_failure: Var::new(None),
+            current_loop: run.profile.as_ref().map(Profile::add_worker),
             stack,
             run,
         };
@@ -122,13 +128,13 @@ impl Counters {
         self.note_in_flight(other.max_iterations_in_flight.get());
     }
 
-    pub fn report(&self) -> String {
+    pub fn named(&self) -> [(&'static str, usize); 4] {
         let counters = [
             ("heap_bytes", &self.heap_bytes),
             ("suspensions", &self.suspensions),
             ("parallel_chunks", &self.parallel_chunks),
             ("max_iterations_in_flight", &self.max_iterations_in_flight),
         ];
-        counters.map(|(name, counter)| format!("{name}: {}\n", counter.get())).concat()
+        counters.map(|(name, counter)| (name, counter.get()))
     }
 }

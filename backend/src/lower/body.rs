@@ -4,10 +4,11 @@ use std::rc::Rc;
 
 use idopt_core::Span;
 use idopt_middle::ir::{Element, Function, Instruction, Op, Region, Type, Value, Values};
+use idopt_rt::abi::Service;
 use inkwell::context::Context;
 use inkwell::debug_info::DISubprogram;
 use inkwell::types::BasicTypeEnum;
-use inkwell::values::{FunctionValue, InstructionValue};
+use inkwell::values::{FunctionValue, PointerValue};
 use rustc_hash::FxHashMap;
 
 use super::arrays::View;
@@ -73,7 +74,7 @@ pub struct Body<'p, 'c> {
     /// What marks the accesses of the innermost loop, if its iterations are independent.
     pub access_group: Option<Note<'c>>,
     /// Stack space, and its size in words. Each use of it is over before the next begins.
-    buffer: Option<(InstructionValue<'c>, usize)>,
+    buffer: Option<(PointerValue<'c>, usize)>,
     subprogram: Option<DISubprogram<'c>>,
 }
 
@@ -119,7 +120,9 @@ impl<'p, 'c> Body<'p, 'c> {
         let mut last_accesses = last_accesses.iter().peekable();
         for (position, instruction) in instructions.iter().enumerate() {
             self.move_to(instruction.span);
+            let outer_loop = self.note_loop(instruction);
             self.instruction(instruction);
+            outer_loop.inspect(|&site| _ = self.request(Service::NoteLoop, &[site], Element::Int));
             while let Some(&(_, array)) = last_accesses.next_if(|&&(last, _)| last == position) {
                 self.code.keep_alive(self.word(array));
             }
@@ -251,8 +254,8 @@ impl<'p, 'c> Body<'p, 'c> {
     pub fn buffer(&mut self, words: usize) -> Word<'c> {
         let (allocation, size) = self.buffer.get_or_insert_with(|| (self.code.reserve(), 0));
         *size = words.max(*size);
-        allocation.set_operand(0, self.code.int(*size as i64));
-        inkwell::values::PointerValue::try_from(*allocation).expect("it is an address").into()
+        allocation.as_instruction().expect("it is an allocation").set_operand(0, self.code.int(*size as i64));
+        (*allocation).into()
     }
 
     /// Lays words out one after another from `start`.

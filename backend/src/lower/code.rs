@@ -7,7 +7,7 @@ use inkwell::context::Context;
 use inkwell::types::{BasicTypeEnum, FunctionType};
 use inkwell::values::{
     BasicMetadataValueEnum, BasicValue, BasicValueEnum, CallSiteValue, FastMathFlags, FunctionValue,
-    InstructionOpcode as Opcode, InstructionValue, MetadataValue, PhiValue,
+    InstructionOpcode as Opcode, InstructionValue, MetadataValue, PhiValue, PointerValue,
 };
 use inkwell::{AddressSpace, FloatPredicate, IntPredicate};
 
@@ -236,7 +236,7 @@ impl<'c> Code<'c> {
     // Memory.
 
     /// Allocates words on the stack for the whole function. Its operand is their number.
-    pub fn reserve(&self) -> InstructionValue<'c> {
+    pub fn reserve(&self) -> PointerValue<'c> {
         let (builder, entry) = (self.context.create_builder(), self.function.get_first_basic_block());
         let entry = entry.expect("`new` made the entry");
         match entry.get_first_instruction() {
@@ -244,7 +244,7 @@ impl<'c> Code<'c> {
             None => builder.position_at_end(entry),
         }
         let space = builder.build_array_alloca(self.ty(Element::Int), self.int(0).into_int_value(), "buffer");
-        built(space).as_instruction().expect("it is not folded")
+        built(space)
     }
 
     pub fn offset(&self, pointer: Word<'c>, bytes: usize) -> Word<'c> {

@@ -1,6 +1,6 @@
 //! Conditionals, loops and checks.
 
-use idopt_middle::ir::{Instruction, LoopInfo, Op, Region, Type};
+use idopt_middle::ir::{Element, Instruction, LoopInfo, Op, Region, Type};
 use idopt_rt::abi::Service;
 use inkwell::IntPredicate;
 use inkwell::basic_block::BasicBlock;
@@ -138,6 +138,16 @@ impl<'c> Body<'_, 'c> {
         } else {
             (None, None)
         }
+    }
+
+    /// For `--profile`: if the instruction is a loop, tells the runtime, and gives the loop to note
+    /// afterwards. An innermost loop counts as part of the one around it, which keeps the cost low.
+    pub fn note_loop(&self, instruction: &Instruction) -> Option<Word<'c>> {
+        let is_loop = |instruction: &Instruction| instruction.is_loop() || instruction.op == Op::Parallel;
+        let has_loop = || instruction.regions.iter().any(|region| region.any(&mut { is_loop }));
+        let is_noted =
+            self.unit.options.profile && is_loop(instruction) && (self.scope.loop_depth == 0 || has_loop());
+        is_noted.then(|| self.request(Service::NoteLoop, &[self.site()], Element::Int))
     }
 
     fn count_loop(&self) {

@@ -10,6 +10,7 @@ mod code;
 mod control;
 mod debug;
 mod elements;
+mod entries;
 mod lifetimes;
 mod math;
 mod notes;
@@ -23,7 +24,7 @@ use std::cell::RefCell;
 
 use idopt_core::{Sources, Span};
 use idopt_middle::ir::Module;
-use idopt_rt::abi::{PROGRAM_SYMBOL, Role, Service};
+use idopt_rt::abi::{PROGRAM_SYMBOL, Role};
 use idopt_rt::description::Encoded;
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::context::Context;
@@ -34,11 +35,12 @@ use rustc_hash::FxHashMap;
 
 use self::body::{Body, Scope};
 use self::calls::Callees;
-use self::code::{Code, Word, signature};
+use self::code::Word;
 use self::debug::DebugInfo;
 use self::notes::Notes;
 use crate::Options;
 use crate::describe::{Sites, describe};
+use crate::exports::Prototype;
 use crate::target::Target;
 
 /// What goes into an object file.
@@ -48,6 +50,8 @@ pub enum Contents<'a> {
     Executable(&'a Module, &'a Sources),
     /// A program under the name by which a loader finds it.
     Loadable(&'a Module, &'a Sources),
+    /// A program for each C function.
+    Library(&'a [Prototype<'a>]),
 }
 
 /// Fills an empty LLVM module.
@@ -60,7 +64,15 @@ pub fn lower<'c>(
 ) -> LlvmModule<'c> {
     let unit = Unit::new(context, llvm, target, options);
     match contents {
-        Contents::Executable(module, sources) => unit.add_main(unit.add_program(module, sources)),
+        Contents::Executable(module, sources) => {
+            unit.add_main(unit.add_program(module, sources).as_basic_value_enum())
+        }
+        Contents::Library(prototypes) => {
+            for prototype in prototypes {
+                let program = unit.add_program(prototype.export.module, prototype.export.sources);
+                unit.add_export(prototype, program.as_basic_value_enum());
+            }
+        }
         Contents::Loadable(module, sources) => {
             let program = unit.add_program(module, sources);
             program.set_name(PROGRAM_SYMBOL);
@@ -129,16 +141,6 @@ impl<'c> Unit<'c> {
         self.global(self.context.const_struct(&fields, false).into())
     }
 
-    /// Adds a C `main` that runs `program`.
-    fn add_main(&self, program: GlobalValue<'c>) {
-        let (int, program) = (self.context.i32_type().into(), Word::from(program.as_pointer_value()));
-        let main = self.function("main", signature(self.context, &[int], &[int, program.get_type()]));
-        main.set_linkage(Linkage::External);
-        let code = Code::new(self.context, main, FastMathFlags::empty());
-        let arguments = [&main.get_params()[..], &[program]].concat();
-        code.return_words(&[code.apply(self.service(Service::Main, &arguments, &[int]), &arguments)]);
-    }
-
     fn finish(self) -> LlvmModule<'c> {
         let address = |function: &FunctionValue<'c>| function.as_global_value().as_pointer_value();
         let kept: Vec<_> = self.vector_functions.borrow().iter().map(address).collect();
@@ -165,10 +167,14 @@ impl<'c> Unit<'c> {
         if self.options.debug_info {
             attributes.push(("frame-pointer", "all"));
         }
+        self.set_attributes(function, &attributes);
+        function
+    }
+
+    fn set_attributes(&self, function: FunctionValue<'c>, attributes: &[(&str, &str)]) {
         for (key, value) in attributes {
             function.add_attribute(AttributeLoc::Function, self.context.create_string_attribute(key, value));
         }
-        function
     }
 
     fn attribute(&self, name: &str, value: u64) -> Attribute {

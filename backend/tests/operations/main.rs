@@ -3,7 +3,9 @@
 mod arithmetic;
 mod calls;
 mod dataflow;
+mod library;
 mod loops;
+mod numpy;
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use idopt_backend::{Captured, Options, RunOptions};
@@ -82,4 +84,19 @@ fn an_executable_takes_arguments_and_options() {
     let output = std::process::Command::new(&path).args(["--threads", "2", "0"]).output().unwrap();
     assert_eq!((output.status.code(), &output.stdout[..]), (Some(0), &b"(1.0)\n"[..]));
     assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+}
+
+/// Takes a matrix of floats and an index, and gives the matrix and its element `[index, 1]`.
+fn matrix_and_element() -> Module {
+    let matrix = Type::Array { rank: 2, element: Element::Float };
+    let mut module = module([function(&[matrix, Type::Int], |builder, parameters| {
+        let read =
+            Op::Load { read: idopt_core::Read::Fetch, check_bounds: true, presence: Presence::Settled };
+        let operands = [parameters[0], parameters[1], builder.int(1)];
+        vec![parameters[0], builder.value(read, &operands, Type::Float)]
+    })]);
+    let shape = Shape::Array { rank: 2, element: Box::new(Shape::Float) };
+    module.interface.parameters = vec![("A".into(), shape.clone()), ("int".into(), Shape::Int)];
+    module.interface.result = Shape::Tuple(vec![shape, Shape::Float]);
+    module
 }

@@ -1,45 +1,36 @@
 //! Reading the entry's arguments from the command line.
 
+use super::npy;
+use crate::Var;
 use crate::description::{Field, Scalar, Shape};
 use crate::text::Text;
 
-/// A checked argument, not yet on the program's heap.
-pub enum Argument {
-    Word(u64),
-    Text(String),
-}
-
-impl Argument {
-    pub fn to_word(&self) -> u64 {
-        match self {
-            Argument::Word(word) => *word,
-            Argument::Text(text) => Text::from(&**text).bits(),
-        }
+/// Puts the word of each argument into `words`.
+pub fn read(parameters: &[Field], typed: &[String], words: &[Var<u64>]) -> Result<(), String> {
+    if parameters.len() != typed.len() {
+        return Err(wrong_count(parameters, typed.len()));
     }
-}
-
-pub fn parse(parameters: &[Field], words: &[String]) -> Result<Vec<Argument>, String> {
-    if parameters.len() != words.len() {
-        return Err(wrong_count(parameters, words.len()));
-    }
-    let each = parameters.iter().zip(words).enumerate().map(|(at, (Field { name, shape }, word))| {
+    for (at, (Field { name, shape }, text)) in parameters.iter().zip(typed).enumerate() {
         let name = if name.is_empty() { (at + 1).to_string() } else { format!("`{name}`") };
-        parse_one(shape, word).map_err(|fault| format!("argument {name} {fault}"))
-    });
-    each.collect()
+        words[at].set(read_one(shape, text).map_err(|fault| format!("argument {name} {fault}"))?);
+    }
+    Ok(())
 }
 
-fn parse_one(shape: &Shape, word: &str) -> Result<Argument, String> {
-    let bits = match shape {
-        Shape::Scalar(Scalar::String | Scalar::Symbol) => return Ok(Argument::Text(word.into())),
-        Shape::Scalar(Scalar::Int) => word.parse::<i64>().ok().map(|value| value as u64),
-        Shape::Scalar(Scalar::Float) => word.parse().ok().map(f64::to_bits),
-        Shape::Scalar(Scalar::Bool) => word.to_lowercase().parse::<bool>().ok().map(u64::from),
-        Shape::Scalar(Scalar::Char) => word.parse::<char>().ok().map(u64::from),
-        Shape::Scalar(Scalar::Void) => (word == "()").then_some(0),
+fn read_one(shape: &Shape, text: &str) -> Result<u64, String> {
+    let bits = match (shape, shape.leaves().as_deref()) {
+        (Shape::Scalar(Scalar::String | Scalar::Symbol), _) => Some(Text::from(text).bits()),
+        (Shape::Scalar(Scalar::Int), _) => text.parse::<i64>().ok().map(|value| value as u64),
+        (Shape::Scalar(Scalar::Float), _) => text.parse().ok().map(f64::to_bits),
+        (Shape::Scalar(Scalar::Bool), _) => text.to_lowercase().parse::<bool>().ok().map(u64::from),
+        (Shape::Scalar(Scalar::Char), _) => text.parse::<char>().ok().map(u64::from),
+        (Shape::Scalar(Scalar::Void), _) => (text == "()").then_some(0),
+        (Shape::Array(..), Some(&[leaf])) if leaf.is_numeric() => Some(
+            npy::read(text, leaf).map_err(|fault| format!("cannot be read from '{text}': {fault}"))?.bits(),
+        ),
         _ => return Err("has a type that cannot be given on the command line".into()),
     };
-    bits.map(Argument::Word).ok_or_else(|| format!("must be {}, not '{word}'", describe(shape)))
+    bits.ok_or_else(|| format!("must be {}, not '{text}'", describe(shape)))
 }
 
 fn describe(shape: &Shape) -> &'static str {
@@ -50,7 +41,7 @@ fn describe(shape: &Shape) -> &'static str {
         Shape::Scalar(Scalar::Char) => "one character",
         Shape::Scalar(Scalar::String | Scalar::Symbol) => "a string",
         Shape::Scalar(Scalar::Void) => "()",
-        Shape::Array(..) => "an array",
+        Shape::Array(..) => "a .npy file",
         _ => "a structure",
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod arguments;
 pub mod console;
+pub mod npy;
 pub mod print;
 mod reader;
 pub mod streams;

@@ -19,6 +19,8 @@ unsafe extern "C" {
     fn GC_set_max_retries(count: usize);
     fn GC_set_warn_proc(warn: unsafe extern "C" fn(*mut c_char, usize));
     fn GC_ignore_warn_proc(message: *mut c_char, argument: usize);
+    fn GC_set_handle_fork(on: c_int);
+    fn GC_is_init_called() -> c_int;
     fn GC_init();
     fn GC_allow_register_threads();
     fn GC_register_my_thread(base: &StackBase) -> c_int;
@@ -64,13 +66,32 @@ impl Drop for Registration {
 }
 
 fn start(base: &StackBase, threads: usize) -> c_int {
-    // SAFETY: this runs once, before any other call, with the settings in the order that bdwgc asks.
+    // SAFETY: this runs once, before any other call.
+    unsafe {
+        // The shared libraries of a process have one collector between them.
+        if GC_is_init_called() == 0 {
+            initialise(base, threads);
+        }
+        GC_allow_register_threads();
+        GC_register_my_thread(base);
+        let kind = GC_new_kind(GC_new_free_list(), 0, 1, 1) as c_int;
+        // The first single allocation of a kind sets up its sweep lists.
+        GC_generic_malloc(16, kind);
+        kind
+    }
+}
+
+/// # Safety
+/// The collector has not started.
+unsafe fn initialise(base: &StackBase, threads: usize) {
+    // SAFETY: the settings are in the order that bdwgc asks.
     unsafe {
         GC_set_stackbottom(null_mut(), base);
         // Static data holds no roots, and LLVM's would take milliseconds to scan.
         GC_set_no_dls(1);
         GC_set_dont_precollect(1);
         GC_set_all_interior_pointers(1);
+        GC_set_handle_fork(1);
         GC_set_markers_count(threads.min(MOST_MARKERS) as c_uint);
         GC_init();
         GC_set_warn_proc(GC_ignore_warn_proc);
@@ -78,11 +99,6 @@ fn start(base: &StackBase, threads: usize) -> c_int {
         GC_set_free_space_divisor(2);
         GC_set_max_heap_size(super::limit() / 4 * 3);
         GC_set_max_retries(1);
-        GC_allow_register_threads();
-        let kind = GC_new_kind(GC_new_free_list(), 0, 1, 1) as c_int;
-        // The first single allocation of a kind sets up its sweep lists.
-        GC_generic_malloc(16, kind);
-        kind
     }
 }
 

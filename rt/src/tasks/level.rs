@@ -41,6 +41,20 @@ pub unsafe extern "C" fn idopt_drain(routine: &'static Routine, buffer: *mut u64
     }
 }
 
+/// Does some of the runtime's own work under a scheduler, so that it can fail.
+pub fn protect<T>(work: impl FnOnce() -> T) -> Result<T, Gc<Failure>> {
+    extern "C" fn body(prompt: &Prompt) {
+        // SAFETY: the buffer is `step` below.
+        unsafe { (*prompt.buffer.get().cast::<&mut dyn FnMut()>())() }
+    }
+    static ROUTINE: Routine = Routine { body, role: Role::Root, site: 0, results: 0, targets: 0 };
+    let (mut work, mut result) = (Some(work), None);
+    let mut step: &mut dyn FnMut() = &mut || result = work.take().map(|work| work());
+    // SAFETY: `body` expects this buffer.
+    unsafe { schedule(&ROUTINE, (&raw mut step).cast(), &mut |level| level.exhaust()) }?;
+    Ok(result.expect("the work has been done"))
+}
+
 /// Runs a root routine under a new scheduler, until it and every required task have ended. Then
 /// `conclude` is asked: it gives the outcome, or nothing after making more tasks ready.
 ///

@@ -4,13 +4,17 @@ use std::ffi::{CStr, c_char, c_int};
 use std::io::Write;
 use std::str::FromStr;
 
+use super::command::{RunOptions, SUCCESS, USAGE_ERROR, run};
 use crate::abi::Program;
-use crate::run::{RunOptions, SUCCESS, USAGE_ERROR, run};
+use crate::run::threads_from_environment;
 
 const OPTIONS: &str = "\
 Options:
   --threads N     Worker threads; also IDOPT_THREADS. Default: the cores available
   --loop-bound K  The bound of loops that state none
+  --out FILE      Write an array result as .npy, or a tuple of arrays as .npz
+  --repeat N      Time N runs of the computation
+  --json          Print the result, the times and the counters as JSON
   --stats         Print counters on standard error after the run
   --help          Print this help
   --              End the options
@@ -28,7 +32,7 @@ pub unsafe extern "C" fn idopt_main(count: c_int, words: *const *const c_char, p
         (0..count as usize).map(|at| CStr::from_ptr(*words.add(at)).to_string_lossy().into_owned()).collect()
     };
     let (name, words) = words.split_first().map_or(("program", &[][..]), |(name, words)| (name, words));
-    let status = match parse(words, std::env::var("IDOPT_THREADS").ok()) {
+    let status = match parse(words, threads_from_environment()) {
         Ok(Some(options)) => run(program, &options),
         Ok(None) => {
             let _ = write!(std::io::stdout(), "Usage: {name} [OPTIONS] [ARG ...]\n\n{OPTIONS}");
@@ -43,7 +47,10 @@ pub unsafe extern "C" fn idopt_main(count: c_int, words: *const *const c_char, p
 }
 
 /// The options, or nothing if help is asked for.
-fn parse(words: &[String], threads_variable: Option<String>) -> Result<Option<RunOptions>, String> {
+fn parse(
+    words: &[String],
+    default_threads: Result<Option<usize>, String>,
+) -> Result<Option<RunOptions>, String> {
     let mut options = RunOptions::default();
     let mut words = words.iter().map(String::as_str);
     while let Some(word) = words.next() {
@@ -52,6 +59,9 @@ fn parse(words: &[String], threads_variable: Option<String>) -> Result<Option<Ru
         match name {
             "--threads" => options.threads = Some(positive(name, value()?)?),
             "--loop-bound" => options.loop_bound = Some(positive(name, value()?)?),
+            "--out" => options.out = Some(value()?.into()),
+            "--repeat" => options.repeat = Some(positive(name, value()?)?),
+            "--json" => options.json = true,
             "--stats" => options.stats = true,
             "--help" | "-h" => return Ok(None),
             "--" => options.arguments.extend(words.by_ref().map(String::from)),
@@ -59,13 +69,13 @@ fn parse(words: &[String], threads_variable: Option<String>) -> Result<Option<Ru
             _ => options.arguments.push(word.into()),
         }
     }
-    if let (None, Some(text)) = (options.threads, threads_variable.filter(|text| !text.is_empty())) {
-        options.threads = Some(positive("IDOPT_THREADS", &text)?);
+    if options.threads.is_none() {
+        options.threads = default_threads?;
     }
     Ok(Some(options))
 }
 
-fn positive<T: FromStr + PartialOrd + Default>(name: &str, text: &str) -> Result<T, String> {
+pub fn positive<T: FromStr + PartialOrd + Default>(name: &str, text: &str) -> Result<T, String> {
     let number = text.parse().ok().filter(|number| *number > T::default());
     number.ok_or(format!("{name} needs a positive whole number, not '{text}'"))
 }
@@ -75,7 +85,10 @@ mod tests {
     use super::*;
 
     fn parsed(line: &str, variable: Option<&str>) -> Result<Option<RunOptions>, String> {
-        parse(&line.split(' ').map(String::from).collect::<Vec<_>>(), variable.map(String::from))
+        parse(
+            &line.split(' ').map(String::from).collect::<Vec<_>>(),
+            variable.map(|text| positive("IDOPT_THREADS", text)).transpose(),
+        )
     }
 
     #[test]

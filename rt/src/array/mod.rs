@@ -1,19 +1,21 @@
 //! Arrays: a descriptor, followed by its dimensions and, if they are small, its data and states.
 
+pub mod services;
+
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicUsize};
 
 use crate::Var;
-use crate::abi::array_flags::{ALIGNED, DEFERRED, TRACED, TRACKED};
+use crate::abi::Late;
+use crate::abi::array_flags::{ALIGNED, TRACED, TRACKED};
 use crate::abi::state::{EMPTY, FULL};
-use crate::abi::{Absence, Access, Routine, SiteId};
-use crate::failure::Failure;
+use crate::description::Leaf;
+use crate::failure::{Failure, Outcome};
 use crate::memory::buffers::{self, CACHE_LINE, Contents};
 use crate::memory::{self, Gc};
-use crate::tasks::slot::{Slot, idopt_read_element};
-use crate::tasks::task::{idopt_spawn, raise};
-use crate::worker::worker;
+use crate::tasks::deadlock;
+use crate::tasks::slot::Slot;
 
 /// Arrays with at most this many elements are one allocation.
 const INLINE_LENGTH: usize = 32;
@@ -26,6 +28,8 @@ pub struct Array {
     length: usize,
     rank: u8,
     is_traced: bool,
+    /// The data belongs to a caller in another language.
+    is_borrowed: bool,
     /// The whole array has failed, and not just some of the tasks that build it.
     has_failed: Var<bool>,
     /// Why slots are empty.
@@ -43,120 +47,6 @@ pub struct Dimension {
     pub extent: usize,
 }
 
-/// A new array with a lower and an upper bound for each dimension.
-///
-/// # Safety
-/// `bounds` holds `rank` pairs.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn idopt_new_array(
-    bounds: *const [i64; 2],
-    rank: usize,
-    flags: u64,
-    site: SiteId,
-) -> Gc<Array> {
-    // SAFETY: as the caller promises.
-    let bounds = unsafe { std::slice::from_raw_parts(bounds, rank) };
-    let extent = |&[lower, upper]: &[i64; 2]| i128::from(upper) - i128::from(lower) + 1;
-    if bounds.iter().any(|pair| extent(pair) < 0) {
-        return with_bad_bounds(bounds, flags, site);
-    }
-    let length =
-        bounds.iter().try_fold(1usize, |length, pair| length.checked_mul(extent(pair).try_into().ok()?));
-    match length.filter(|&length| length <= INLINE_LENGTH || length <= memory::limit() / 8) {
-        Some(length) => {
-            let dimension = |pair: &[i64; 2]| Dimension { lower: pair[0], extent: extent(pair) as usize };
-            Array::new(bounds.iter().map(dimension), length, flags)
-        }
-        None => too_large(bounds, site),
-    }
-}
-
-#[cold]
-fn with_bad_bounds(bounds: &[[i64; 2]], flags: u64, site: SiteId) -> Gc<Array> {
-    worker().stack.require_room();
-    let message = format!("an array cannot have the bounds {}", describe_bounds(bounds.iter().copied()));
-    let failure =
-        Failure::new(site, message).with_hint("an upper bound may be at most one below its lower bound");
-    if flags & DEFERRED == 0 {
-        raise(failure);
-    }
-    let array = Array::new(bounds.iter().map(|&[lower, _]| Dimension { lower, extent: 0 }), 0, flags);
-    array.fail(failure);
-    array
-}
-
-#[cold]
-fn too_large(bounds: &[[i64; 2]], site: SiteId) -> ! {
-    worker().stack.require_room();
-    let message =
-        format!("out of memory for an array with bounds {}", describe_bounds(bounds.iter().copied()));
-    raise(Failure::new(site, message).made_fatal())
-}
-
-/// An untracked copy of all of `source`.
-#[unsafe(no_mangle)]
-pub extern "C" fn idopt_copy_array(source: Gc<Array>, absence: Absence, site: SiteId) -> Gc<Array> {
-    source.own_failure().inspect(|failure| raise(failure));
-    let flags = if source.is_traced { TRACED } else { 0 };
-    let copy = Array::new(source.dimensions().iter().copied(), source.length, flags);
-    if source.is_full() {
-        // SAFETY: both have this length, and the copy is new.
-        unsafe { copy.data.get().copy_from_nonoverlapping(source.data.get(), source.length) };
-    } else {
-        for (offset, word) in copy.words().iter().enumerate() {
-            word.set(idopt_read_element(source, offset, Access::Fetch, absence, site));
-        }
-    }
-    // The collector frees a large buffer once it sees no pointer to the descriptor.
-    std::hint::black_box(source);
-    copy
-}
-
-/// Ends a tracked fill. If it left no hole, readers need no states.
-#[unsafe(no_mangle)]
-pub extern "C" fn idopt_finish_array(array: Gc<Array>) {
-    if array.is_full() {
-        array.drop_states();
-    }
-}
-
-/// Runs the guard `routine`, which fills `count` arrays, and marks them all if it fails. They are
-/// listed in `buffer` from `arrays` on.
-///
-/// # Safety
-/// `buffer` holds what the routine captured, and `arrays` points to `count` arrays.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn idopt_fill_deferred(
-    routine: &'static Routine,
-    buffer: *mut u64,
-    arrays: *const Gc<Array>,
-    count: usize,
-) {
-    // SAFETY: as the caller promises.
-    let arrays = unsafe { std::slice::from_raw_parts(arrays, count) };
-    let bad_bounds = arrays.iter().find_map(|array| array.own_failure());
-    // SAFETY: as the caller promises.
-    if let Some(failure) = bad_bounds.or_else(|| unsafe { idopt_spawn(routine, buffer) }) {
-        arrays.iter().for_each(|array| array.fail(failure));
-    }
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn idopt_free_array(array: Gc<Array>) {
-    if array.length > INLINE_LENGTH {
-        array.drop_states();
-        let data = array.data.replace(null_mut());
-        if !array.is_traced && !data.is_null() {
-            buffers::release(data.cast(), 8 * array.length);
-        }
-    }
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn idopt_is_full(array: Gc<Array>) -> u64 {
-    array.is_full().into()
-}
-
 impl Array {
     /// `length` is the product of the extents.
     pub fn new(dimensions: impl ExactSizeIterator<Item = Dimension>, length: usize, flags: u64) -> Gc<Array> {
@@ -164,17 +54,9 @@ impl Array {
         let (is_inline, is_tracked) = (length <= INLINE_LENGTH, flags & TRACKED != 0);
         let padding = if flags & ALIGNED == 0 { 0 } else { CACHE_LINE };
         let inline_bytes = padding + length * (8 + usize::from(is_tracked));
-        let start = memory::allocate(header + if is_inline { inline_bytes } else { 0 });
-        // SAFETY: all zeros is a valid descriptor, and the dimensions fit behind it.
-        let array = unsafe {
-            let array = start.cast::<Array>();
-            ((*array).length, (*array).rank) = (length, dimensions.len() as u8);
-            (*array).is_traced = flags & TRACED != 0;
-            dimensions
-                .enumerate()
-                .for_each(|(at, each)| array.add(1).cast::<Dimension>().add(at).write(each));
-            &*array
-        };
+        let array = Array::describe(dimensions, length, if is_inline { inline_bytes } else { 0 });
+        array.is_traced = flags & TRACED != 0;
+        let start = std::ptr::from_mut(array).cast::<u8>();
         let data = match (is_inline, array.is_traced) {
             (true, _) if padding == 0 => start.wrapping_add(header),
             (true, _) => buffers::align(start.wrapping_add(header)),
@@ -187,6 +69,72 @@ impl Array {
             array.states.store(states.cast(), Release);
         }
         array
+    }
+
+    /// A descriptor without data, and `room` bytes behind its dimensions.
+    fn describe(
+        dimensions: impl ExactSizeIterator<Item = Dimension>,
+        length: usize,
+        room: usize,
+    ) -> &'static mut Array {
+        let rank = dimensions.len();
+        let array =
+            memory::allocate(size_of::<Array>() + rank * size_of::<Dimension>() + room).cast::<Array>();
+        // SAFETY: all zeros is a valid descriptor, and the dimensions fit behind it.
+        unsafe {
+            ((*array).length, (*array).rank) = (length, rank as u8);
+            dimensions
+                .enumerate()
+                .for_each(|(at, each)| array.add(1).cast::<Dimension>().add(at).write(each));
+            &mut *array
+        }
+    }
+
+    /// A full array, with lower bounds 1, whose elements stay where they are.
+    ///
+    /// # Safety
+    /// `data` is null, or has that many elements for as long as the array is used.
+    pub unsafe fn borrowing(data: *mut u64, extents: &[i64]) -> Result<Gc<Array>, String> {
+        let length =
+            extents.iter().try_fold(1usize, |length, &extent| length.checked_mul(extent.try_into().ok()?));
+        let length = length.filter(|&length| length <= isize::MAX as usize / 8);
+        let length = length.ok_or_else(|| format!("an array cannot have the extents {extents:?}"))?;
+        if length > 0 && (data.is_null() || !data.is_aligned()) {
+            return Err("the address of an array argument is null or not a multiple of 8".into());
+        }
+        let dimensions = extents.iter().map(|&extent| Dimension { lower: 1, extent: extent as usize });
+        let array = Array::describe(dimensions, length, 0);
+        array.is_borrowed = true;
+        array.data.set(if length == 0 { std::ptr::dangling_mut() } else { data });
+        Ok(array)
+    }
+
+    /// Fails unless the arrays among `words` are full. No task can run any more.
+    ///
+    /// # Safety
+    /// Each word is what its leaf says.
+    pub unsafe fn check_complete(leaves: &[Leaf], words: &[Var<u64>]) -> Outcome {
+        // SAFETY: as the caller promises.
+        let arrays = leaves
+            .iter()
+            .zip(words)
+            .filter(|(leaf, _)| leaf.rank > 0)
+            .map(|(_, word)| unsafe { Array::from_bits(word.get()) });
+        let Some(array) = arrays.into_iter().find(|array| !array.is_full()) else { return Ok(()) };
+        Err(deadlock::of_holes(array).unwrap_or_else(|| {
+            let offset = array.full_prefix.load(Relaxed);
+            match Slot::element(array, offset).peek().and_then(Late::cell) {
+                Some(cell) => deadlock::of_cell(cell, None),
+                None => Failure::unplaced(
+                    &format!("element {} of the result is empty", array.describe_offset(offset)),
+                    "",
+                ),
+            }
+        }))
+    }
+
+    pub fn bits(&self) -> u64 {
+        std::ptr::from_ref(self) as u64
     }
 
     /// # Safety
