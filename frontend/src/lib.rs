@@ -8,6 +8,7 @@ mod id;
 pub mod limits;
 mod print;
 mod source;
+mod verify;
 
 use std::path::PathBuf;
 
@@ -15,6 +16,7 @@ use idopt_core::{Program, Sources};
 
 pub use diagnostic::{Diagnostic, Label, render};
 pub use print::print_core;
+pub use verify::verify_core;
 
 /// What to compile.
 #[derive(Clone, Debug, Default)]
@@ -42,10 +44,17 @@ pub enum Failure {
 
 /// Compiles a program to Core. Every file that it reads is added to `sources`.
 pub fn compile(request: &Request, sources: &mut Sources) -> Result<Program, Failure> {
-    id::compile(request, sources)
+    let program = id::compile(request, sources)?;
+    debug_assert_eq!(verify_core(&program), Ok(()));
+    Ok(program)
 }
 
 /// Parses and type-checks a program, which needs no `main`.
 pub fn check(request: &Request, sources: &mut Sources) -> Result<(), Failure> {
-    id::check(request, sources)
+    exports(request, sources).map(drop)
+}
+
+/// Checks a program, and names its top-level functions whose declared type has no variable.
+pub fn exports(request: &Request, sources: &mut Sources) -> Result<Vec<String>, Failure> {
+    id::exports(request, sources)
 }

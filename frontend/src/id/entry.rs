@@ -1,9 +1,9 @@
-//! Applies the program's entry to its command-line arguments.
+//! The ways into a program: its entry, applied to the command line's arguments, and its exports.
 
 use idopt_core::Mutability;
 
 use super::context::{Binder, Context, Scheme};
-use super::tree::{Expr, ExprKind};
+use super::tree::{Expr, ExprKind, Role};
 use super::types::{Head, Shower, Type};
 use crate::Diagnostic;
 
@@ -33,6 +33,16 @@ pub fn apply(context: &mut Context, program: &mut Expr) -> Vec<Binder> {
     let entry = std::mem::replace(&mut block.result, Expr::void(span));
     block.result = Expr { ty: program.ty, ..Expr::apply(entry, arguments, span) };
     parameters
+}
+
+pub fn exports(context: &Context, program: &Expr) -> Vec<String> {
+    let ExprKind::Block(block) = &program.kind else { unreachable!("a program is a block") };
+    let top_level = block.statements.iter().filter(|it| matches!(it.role, Role::TopLevel | Role::Sequenced));
+    top_level
+        .filter_map(|statement| statement.signatures.iter().find(|it| it.scheme.parameters.is_empty()))
+        .filter(|signature| context.types.as_function(signature.scheme.ty).is_some())
+        .map(|signature| context.binders[signature.binder].name.to_string())
+        .collect()
 }
 
 fn is_readable(context: &Context, ty: Type) -> bool {

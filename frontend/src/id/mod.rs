@@ -32,8 +32,9 @@ pub fn compile(request: &Request, sources: &mut Sources) -> Result<Program, Fail
     lower::program(&mut context, &program, &parameters).map_err(Failure::Rejected)
 }
 
-pub fn check(request: &Request, sources: &mut Sources) -> Result<(), Failure> {
-    analyse(request, sources, false).map(drop)
+pub fn exports(request: &Request, sources: &mut Sources) -> Result<Vec<String>, Failure> {
+    let (context, program) = analyse(request, sources, false)?;
+    Ok(entry::exports(&context, &program))
 }
 
 /// The program as one typed block, whose result is its entry.

@@ -5,7 +5,7 @@ use idopt_core::{Mutability, Span};
 use crate::Diagnostic;
 use crate::diagnostic::count;
 use crate::id::context::{Binder, Constraint, Context, Overload};
-use crate::id::tree::{Expr, Signature};
+use crate::id::tree::{Expr, ExprKind, Signature};
 use crate::id::types::{Head, Mismatch, Shower, Type};
 
 pub fn mismatch(
@@ -51,6 +51,13 @@ pub fn not_a_function(context: &Context, function: &Expr, accepted: usize, argum
         _ => Diagnostic::new(argument, "one argument too many")
             .also(function.span, format!("this takes {}: {ty}", count(accepted, "argument"))),
     };
+    if let ExprKind::Use(binder, _) = function.kind
+        && let (declared, written) = (&*context.binders[binder].name, context.sources.text(function.span))
+        && declared != written
+        && declared.eq_ignore_ascii_case(written)
+    {
+        return error.hint(format!("upper and lower case are the same in names, so this is `{declared}`"));
+    }
     error.hint(match context.types.head(function.ty) {
         Some(Head::Array { .. }) => "a subscript stands in square brackets: `A[i,j]`",
         _ => "is an operator, a `;` or a pair of parentheses missing?",

@@ -219,7 +219,7 @@ impl Resolver<'_, '_> {
 
     /// A name that has one value and one type.
     pub(super) fn variable(&mut self, name: &Name) -> Option<Binder> {
-        match self.lookup(&name.key) {
+        match self.lookup(name) {
             Some(Value::Variable(binder)) => return Some(binder),
             Some(_) => {
                 let hint = "it is a constructor, a constructor's predicate or an overloaded name";

@@ -267,7 +267,7 @@ impl Resolver<'_, '_> {
     }
 
     pub(super) fn add_instances(&mut self, name: &Name, instances: &[Name]) {
-        let Some(Value::Overloaded(overload)) = self.lookup(&name.key) else {
+        let Some(Value::Overloaded(overload)) = self.lookup(name) else {
             let hint = format!("declare it first: `overload {name} = type;`");
             return self.report(Diagnostic::new(name.span, format!("`{name}` is not overloaded")).hint(hint));
         };

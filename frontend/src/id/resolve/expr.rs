@@ -98,7 +98,7 @@ impl Resolver<'_, '_> {
     }
 
     pub(super) fn name(&mut self, name: &Name, arguments: Vec<Expr>, span: Span) -> Expr {
-        match self.lookup(&name.key) {
+        match self.lookup(name) {
             Some(value) => self.apply_value(value, arguments, name.span, span),
             None => Expr::apply(self.unknown_value(name), arguments, span),
         }
@@ -137,7 +137,7 @@ impl Resolver<'_, '_> {
             return Expr::new(ExprKind::Error, span);
         }
         let value = match &function.kind {
-            Syntax::Name(name) => self.lookup(&name.key),
+            Syntax::Name(name) => self.lookup(name),
             _ => None,
         };
         if let Some(Value::Constructor(constructor)) = value {

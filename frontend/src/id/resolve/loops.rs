@@ -60,7 +60,7 @@ impl Resolver<'_, '_> {
             if self.scope.values.local(&name.key).is_some() {
                 continue;
             }
-            let initial = match self.lookup(&name.key) {
+            let initial = match self.lookup(name) {
                 Some(value) => self.apply_value(value, Vec::new(), name.span, name.span),
                 None => {
                     let hint = format!("bind it outside the loop: `{{ {name} = ... in {{for ...}} }}`");

@@ -14,7 +14,7 @@ mod structure;
 use idopt_core::Span;
 use rustc_hash::FxHashMap;
 
-use super::context::{Binder, Context, Scheme};
+use super::context::{Binder, Constructor, Context, Scheme};
 use super::library;
 use super::syntax::{self, Name};
 use super::tree::{Expr, ExprKind, Role};
@@ -66,6 +66,8 @@ struct Resolver<'a, 's> {
     blocks: Vec<block::OpenBlock>,
     /// For a binder of an open block, the block's depth and the statement that binds it.
     homes: FxHashMap<Binder, (usize, usize)>,
+    /// A pattern's variable `node` leaves the spelling `Node` to the constructor.
+    namesakes: FxHashMap<Binder, Constructor>,
     /// Expressions and generators around the current one.
     depth: usize,
 }
@@ -78,6 +80,7 @@ impl<'a, 's> Resolver<'a, 's> {
             in_library,
             blocks: Vec::new(),
             homes: FxHashMap::default(),
+            namesakes: FxHashMap::default(),
             depth: 0,
         }
     }
@@ -141,9 +144,14 @@ impl<'a, 's> Resolver<'a, 's> {
         error.suggest(&name.spelling, known.filter(|spelling| !library::is_private(spelling)))
     }
 
-    fn lookup(&mut self, key: &str) -> Option<Value> {
-        let visible = self.in_library || !library::is_private(key);
-        self.scope.values.get(key).or_else(|| visible.then(|| library::lookup(self.context, key))?)
+    fn lookup(&mut self, name: &Name) -> Option<Value> {
+        let Some(value) = self.scope.values.get(&name.key) else {
+            let is_visible = self.in_library || !library::is_private(&name.key);
+            return is_visible.then(|| library::lookup(self.context, &name.key))?;
+        };
+        let namesake = if let Value::Variable(binder) = value { self.namesakes.get(&binder) } else { None };
+        let meant = namesake.filter(|&&it| self.context.constructor(it).name.spelling == name.spelling);
+        Some(meant.map_or(value, |&constructor| Value::Constructor(constructor)))
     }
 
     /// A library name, whatever the program has declared.

@@ -27,7 +27,11 @@ impl Resolver<'_, '_> {
             Syntax::Blank => PatternKind::Blank,
             Syntax::Name(name) => match self.bare_constructor(name) {
                 Some(constructor) => self.constructor_pattern(constructor, &[], span)?,
-                None => PatternKind::Variable(self.declare_variable(name)),
+                None => {
+                    let binder = self.declare_variable(name);
+                    self.namesakes.extend(self.constructor(name).map(|constructor| (binder, constructor)));
+                    PatternKind::Variable(binder)
+                }
             },
             Syntax::Next(name) => PatternKind::Variable(self.declare_next(name, span)?),
             Syntax::Literal(Literal::Float(_) | Literal::String(_)) => {
