@@ -40,15 +40,11 @@ impl<'a> Counted<'a> {
         let operands = [&[range.first, range.last, self.bound], initial].concat();
         let types = builder.types_of(initial);
         let op = Op::For { step: range.step, info: self.info };
-        self.in_its_place(builder, |builder| builder.emit(op, &operands, vec![body], &types))
-    }
-
-    /// Gives what `emit` emits the loop's place in the source, to which remarks refer.
-    pub fn in_its_place<T>(&self, builder: &mut Builder, emit: impl FnOnce(&mut Builder) -> T) -> T {
+        // Remarks about the copy belong to the original's place.
         let outside = std::mem::replace(&mut builder.span, self.instruction.span);
-        let emitted = emit(builder);
+        let results = builder.emit(op, &operands, vec![body], &types);
         builder.span = outside;
-        emitted
+        results
     }
 
     pub fn emit_copy(&self, builder: &mut Builder) -> Vec<Value> {
@@ -98,6 +94,12 @@ impl Range {
             vec![builder.select(is_empty, hull[0], first), builder.select(is_empty, hull[1], last)]
         });
         Range::upwards(hull[0], hull[1])
+    }
+
+    /// Part number `run`, from 0, when an upward range is cut into parts of `length` indices.
+    pub fn run(self, builder: &mut Builder, run: Value, length: impl Operand) -> Range {
+        let first = builder.scale_add(run, length, self.first);
+        Range::upwards(first, builder.block_end(first, length, self.last))
     }
 
     /// Emits a loop over consecutive parts of an upward range, each of at most `length` indices.

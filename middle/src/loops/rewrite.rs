@@ -41,7 +41,7 @@ pub fn rewrite_module(module: &mut Module, options: &Options, rule: Rule) {
 }
 
 /// The results of a rewritten loop with words for `--explain`, or why it was left alone.
-pub type Outcome = Result<(Vec<Value>, String), Refusal>;
+pub type Outcome<T = Vec<Value>> = Result<(T, String), Refusal>;
 
 pub type Rule = fn(&mut Site, &mut Builder, &Instruction) -> Option<Vec<Value>>;
 
@@ -138,16 +138,21 @@ impl Site<'_> {
     }
 
     /// Reports `topic: how` or `not topic: why` for the loop at `span`, and passes the outcome on.
-    /// The loops that a rewrite leaves behind have the same span, so after a success nothing more is
-    /// said on its topic, and nothing at all about a sum.
-    pub fn report(&mut self, span: Span, topic: &str, outcome: Outcome) -> Option<Vec<Value>> {
+    /// The loops that a rewrite leaves behind have the same span, so what would only be said of them
+    /// is left out.
+    pub fn report<T>(&mut self, span: Span, topic: &str, outcome: Outcome<T>) -> Option<T> {
         let (result, text) = match outcome {
             Ok((result, how)) => (Some(result), format!("{topic}: {how}")),
             Err(why) => (None, format!("not {topic}: {why}")),
         };
+        let settled_by: &[_] = match (topic, &result) {
+            (BLOCKED, _) => &[],
+            (PARALLEL, Some(_)) => &[PARALLEL],
+            _ => &[topic, BLOCKED, JAMMED],
+        };
         let settles = |old: &Remark| {
-            let is_final = [topic, BLOCKED, JAMMED].iter().any(|topic| old.text.starts_with(topic));
-            old.span == span && (is_final || old.text == text)
+            old.span == span
+                && (old.text == text || settled_by.iter().any(|topic| old.text.starts_with(topic)))
         };
         if !self.remarks.iter().any(settles) {
             self.remarks.push(Remark { span, text });

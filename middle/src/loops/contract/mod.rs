@@ -18,13 +18,11 @@ mod kernel;
 mod plan;
 mod product;
 
-use idopt_core::Binary;
-
 use self::plan::Plan;
 use self::product::Product;
 use super::counted::{Counted, Range};
 use super::emit::Emit;
-use super::rewrite::{BLOCKED, Outcome, Site, rewrite_module};
+use super::rewrite::{BLOCKED, Refusal, Site, rewrite_module};
 use super::sums::{Caution, Nest, Sum, with_unit_steps};
 use crate::Options;
 use crate::ir::*;
@@ -49,35 +47,68 @@ fn block_if_possible(
     let normalised = with_unit_steps(site, builder, instruction);
     let outer = Counted::of(&normalised)?;
     let nest = Nest::of(outer);
-    Sum::all_in(outer, 2).into_iter().find_map(|sum| {
-        builder.span = sum.counted.instruction.span;
-        let outcome =
-            Plan::of(site, builder.values, &nest, sum).and_then(|plan| try_block(site, builder, &plan));
-        site.report(builder.span, BLOCKED, outcome)
-    })
+    let mut plans = Vec::new();
+    for sum in Sum::all_in(outer, 2) {
+        builder.span = sum.around[1].instruction.span;
+        let outcome = Plan::of(site, builder.values, &nest, sum).and_then(|plan| {
+            check_worthwhile(site, &plan)?;
+            let [rows, columns] = plan.tile.sides();
+            Ok((plan, format!("a contraction, with packed panels and a {rows} by {columns} vector kernel")))
+        });
+        plans.extend(site.report(builder.span, BLOCKED, outcome));
+    }
+    builder.span = plans.first()?.sum.around[1].instruction.span;
+    Some(block(site, builder, outer, &plans))
 }
 
-fn try_block(site: &mut Site, builder: &mut Builder, plan: &Plan) -> Outcome {
-    if plan.sum.is_recurrent(site, plan.nest) {
-        return Err("it reads an array that the loops around it fill");
-    }
+fn check_worthwhile(site: &Site, plan: &Plan) -> Result<(), Refusal> {
     let is_short =
         |counted: &Counted| counted.range.known_trips(site).is_some_and(|trips| trips < SHORTEST_SIDE);
-    if plan.sum.around.iter().chain([&plan.sum.counted]).any(is_short) {
-        return Err("there is too little work");
-    }
-    let columns = plan.all_columns(builder);
-    let pays = pays(builder, plan, columns);
-    let results = builder.if_else(
-        pays,
-        |builder| in_batches(site, builder, plan, columns),
-        |builder| plan.sum.around[0].emit_copy(builder),
-    );
-    let (rows, columns) = (plan.tile.rows, plan.tile.columns());
-    Ok((results, format!("a contraction, with packed panels and a {rows} by {columns} vector kernel")))
+    let mut loops = plan.sum.around.iter().chain([&plan.sum.counted]);
+    if loops.any(is_short) { Err("there is too little work") } else { Ok(()) }
 }
 
-fn pays(builder: &mut Builder, plan: &Plan, columns: Range) -> Value {
+fn block(site: &Site, builder: &mut Builder, outer: Counted, plans: &[Plan]) -> Vec<Value> {
+    let trips = outer.range.trips(builder);
+    let (mut conditions, mut all_columns) = (vec![(trips, SHORTEST_SIDE)], Vec::new());
+    let (mut sums_in_row, mut terms_in_row, mut most_terms) =
+        (builder.int(1), builder.int(0), builder.int(0));
+    for plan in plans {
+        let columns = plan.all_columns(builder);
+        let (width, terms) = (columns.trips(builder), longest_sum(builder, plan, columns));
+        let (width, terms) = (builder.min(width, MOST_SUMS), builder.min(terms, FEWEST_TERMS));
+        sums_in_row = builder.scale_add(width, plan.sum.counted.carried.len() as i64, sums_in_row);
+        terms_in_row = builder.scale_add(width, terms, terms_in_row);
+        most_terms = builder.max(most_terms, terms);
+        conditions.push((width, SHORTEST_SIDE));
+        all_columns.push(columns);
+    }
+    let (rows_that_fit, rows) = (builder.quotient(MOST_SUMS, sums_in_row), builder.min(trips, FEWEST_TERMS));
+    let volume = builder.multiply(rows, terms_in_row);
+    conditions.extend([(rows_that_fit, SHORTEST_SIDE), (most_terms, SHORTEST_SIDE), (volume, FEWEST_TERMS)]);
+    let pays = builder.all_at_least(&conditions);
+    let in_batches = |builder: &mut Builder| {
+        let height = builder.even_share(trips, rows_that_fit);
+        let height = builder.round_up(height, plans[0].tile.rows);
+        let count = builder.quotient_up(trips, height);
+        let batches = Range::below(builder, count);
+        builder.fold(batches, outer.initial, |builder, batch, carried| {
+            let rows = outer.range.run(builder, batch, height);
+            let (mut body, mut products) = (outer.body.clone(), Vec::new());
+            for (plan, &columns) in plans.iter().zip(&all_columns) {
+                products.push(Product::compute(site, builder, plan, [rows, columns]));
+            }
+            products.iter().for_each(|product| product.supply(builder, &mut body));
+            let results = Counted { body: &body, ..outer }.emit_over(builder, rows, carried);
+            products.iter().for_each(|product| product.free(builder));
+            results
+        })
+    };
+    builder.if_else(pays, in_batches, |builder| outer.emit_copy(builder))
+}
+
+/// The most terms of a sum at a corner of the nest.
+fn longest_sum(builder: &mut Builder, plan: &Plan, columns: Range) -> Value {
     let (outer, middle) = (plan.sum.around[0], plan.sum.around[1]);
     let mut terms = builder.int(0);
     for row in [outer.range.first, outer.range.last] {
@@ -87,38 +118,5 @@ fn pays(builder: &mut Builder, plan: &Plan, columns: Range) -> Value {
             terms = builder.max(terms, trips);
         }
     }
-    let sides = [outer.range.trips(builder), columns.trips(builder), terms];
-    let capped = sides.map(|side| builder.min(side, FEWEST_TERMS));
-    let area = builder.binary(Binary::Multiply, capped[0], capped[1]);
-    let volume = builder.multiply(area, capped[2]);
-    let width = builder.max(sides[1], 1);
-    let rows_that_fit = builder.quotient(most_sums(plan), width);
-    let sides = sides.map(|side| (side, SHORTEST_SIDE));
-    builder.all_at_least(&[&sides[..], &[(volume, FEWEST_TERMS), (rows_that_fit, SHORTEST_SIDE)]].concat())
-}
-
-fn most_sums(plan: &Plan) -> i64 {
-    MOST_SUMS / plan.sum.counted.carried.len() as i64
-}
-
-fn in_batches(site: &mut Site, builder: &mut Builder, plan: &Plan, columns: Range) -> Vec<Value> {
-    let outer = plan.sum.around[0];
-    let (trips, width) = (outer.range.trips(builder), columns.trips(builder));
-    let rows_that_fit = builder.quotient(most_sums(plan), width);
-    let height = builder.even_share(trips, rows_that_fit);
-    let height = builder.round_up(height, plan.tile.rows);
-    let count = builder.quotient_up(trips, height);
-    let batches = Range::below(builder, count);
-    builder.fold(batches, outer.initial, |builder, batch, carried| {
-        let first = builder.scale_add(batch, height, outer.range.first);
-        let rows = Range::upwards(first, builder.block_end(first, height, outer.range.last));
-        let product = Product::compute(site, builder, plan, [rows, columns]);
-        let mut body = outer.body.clone();
-        product.supply(builder, &mut body);
-        let finish =
-            |builder: &mut Builder| Counted { body: &body, ..outer }.emit_over(builder, rows, carried);
-        let results = site.emit_rewritten(builder, block_if_possible, finish);
-        product.free(builder);
-        results
-    })
+    terms
 }

@@ -39,6 +39,9 @@ impl<'a> Plan<'a> {
     pub fn of(site: &Site, values: &Values, nest: &'a Nest<'a>, sum: Sum<'a>) -> Result<Self, Refusal> {
         sum.check_separable(site, values, nest)?;
         let (inner, indices) = (sum.counted, [sum.around[0].index, sum.around[1].index]);
+        if sum.is_recurrent(site, nest) {
+            return Err("it reads an array that the loops around it fill");
+        }
         if has_loop(inner.body) {
             return Err("its terms hold a loop");
         }

@@ -113,13 +113,13 @@ impl<'a> Product<'a> {
             return body(builder, all);
         }
         builder.parallel(chunks, self.plan.sum.around[0].bound, |builder, chunk| {
-            let run = run_of(builder, all, chunk, together);
+            let run = all.run(builder, chunk, together);
             body(builder, run);
         });
     }
 
     fn indices(&self, builder: &mut Builder, side: usize, panel: Value) -> Range {
-        run_of(builder, self.ranges[side], panel, self.plan.tile.sides()[side])
+        self.ranges[side].run(builder, panel, self.plan.tile.sides()[side])
     }
 
     fn point(&self, [row, column]: [Value; 2], caution: Caution) -> Point<'a> {
@@ -222,7 +222,7 @@ impl<'a> Product<'a> {
         let (blocks, rows) = (Range::below(builder, blocks), Range::below(builder, self.panels[0]));
         Range::below(builder, self.panels[1]).each_block(builder, widest, |builder, slab| {
             builder.each(blocks, |builder, block| {
-                let terms = run_of(builder, terms, block, depth);
+                let terms = terms.run(builder, block, depth);
                 let block = Block { product: self, packed: &packed, panels: [rows, slab], terms, depth };
                 block.pack(builder);
                 block.multiply(site, builder);
@@ -230,12 +230,6 @@ impl<'a> Product<'a> {
         });
         packed.iter().for_each(|buffers| buffers.free(builder));
     }
-}
-
-/// Run number `run` of `length` indices of `whole`.
-fn run_of(builder: &mut Builder, whole: Range, run: Value, length: impl Operand) -> Range {
-    let first = builder.scale_add(run, length, whole.first);
-    Range::upwards(first, builder.block_end(first, length, whole.last))
 }
 
 /// Some terms of some panels, which are packed together.
@@ -280,7 +274,7 @@ impl Block<'_> {
         self.each_chunk(builder, count, |builder, chunk| {
             let numbers = [chunk, builder.subtract(chunk, runs[0].0)];
             let pack = |builder: &mut Builder, side: usize| {
-                let panels = run_of(builder, self.panels[side], numbers[side], runs[side].1);
+                let panels = self.panels[side].run(builder, numbers[side], runs[side].1);
                 self.pack_panels(builder, side, panels);
                 Vec::new()
             };
@@ -328,7 +322,7 @@ impl Block<'_> {
             let before = builder.multiply(column_run, runs[0].0);
             let numbers = [builder.subtract(chunk, before), column_run];
             let [rows, columns] =
-                [0, 1].map(|side| run_of(builder, self.panels[side], numbers[side], runs[side].1));
+                [0, 1].map(|side| self.panels[side].run(builder, numbers[side], runs[side].1));
             builder.each(rows, |builder, row| {
                 builder.each(columns, |builder, column| self.multiply_tile(site, builder, [row, column]));
             });

@@ -65,16 +65,13 @@ impl Groups<'_> {
         let strips = builder.quotient_up(count, per_strip);
         let strips = Range::below(builder, strips);
         let body = builder.region(&[Type::Int], |builder, strip| {
-            let first = builder.multiply(strip[0], per_strip);
-            let last = builder.block_end(first, per_strip, all.last);
-            self.compute_strip(site, builder, Range::upwards(first, last));
+            let groups = all.run(builder, strip[0], per_strip);
+            self.compute_strip(site, builder, groups);
             Vec::new()
         });
         let info = LoopInfo { independent: true, bound: outer.info.bound, ..LoopInfo::default() };
         let operands = [strips.first, strips.last, outer.bound];
-        outer.in_its_place(builder, |builder| {
-            builder.emit(Op::For { step: 1, info }, &operands, vec![body], &[])
-        });
+        builder.emit(Op::For { step: 1, info }, &operands, vec![body], &[]);
 
         // The sums of the last group go to the places that their indices suggest.
         let places = Range::upwards(builder.multiply(all.last, width), builder.subtract(length, 1));

@@ -51,7 +51,6 @@ fn jam_if_possible(site: &mut Site, builder: &mut Builder, instruction: &Instruc
     let outer = Counted::of(&normalised)?;
     let nest = Nest::of(outer);
     unconditional(outer).find_map(|sum| {
-        builder.span = sum.counted.instruction.span;
         let outcome = Plan::of(site, builder.values, &nest, sum).and_then(|plan| jam(site, builder, &plan));
         site.report(builder.span, JAMMED, outcome)
     })
