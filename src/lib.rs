@@ -12,16 +12,19 @@
 //! ```
 //!
 //! The same road in stages, each of which can be printed, is [`Program`], [`Optimized`], [`Compiled`].
+//! A [`Library`] exports functions to C.
 
 mod error;
+mod library;
 mod options;
 mod stages;
 
 pub use error::Error;
-pub use idopt_backend::{Format, llvm_version};
+pub use idopt_backend::{Format, Library as LibraryKind, llvm_version};
 pub use idopt_frontend::{Input, Request};
 pub use idopt_middle::pass_names;
 pub use idopt_rt::{Captured, RunOptions};
+pub use library::Library;
 pub use options::Options;
 pub use stages::{Compiled, Optimized, Program, check};
 

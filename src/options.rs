@@ -12,7 +12,8 @@ pub struct Options {
     pub level: u8,
 
     /// The default bound of loops and generators that state none
-    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u64).range(1..=i64::MAX as u64))]
+    #[arg(long, value_name = "K", help_heading = "Running")]
+    #[arg( value_parser = clap::value_parser!(u64).range(1..=i64::MAX as u64))]
     pub loop_bound: Option<u64>,
 
     /// Generate code for this processor, by its LLVM name [default: this machine's]
@@ -23,7 +24,7 @@ pub struct Options {
     #[arg(long, conflicts_with = "strict_fp")]
     pub fast_math: bool,
 
-    /// Never fuse a multiply with an add, so that every level gives the same bits
+    /// Use no fused multiply-add and no vector math function, so that every level gives the same bits
     #[arg(long)]
     pub strict_fp: bool,
 
@@ -36,11 +37,24 @@ pub struct Options {
     pub unchecked: bool,
 
     /// Count allocation, suspensions and parallelism, and print the counts after the run
-    #[arg(long)]
+    #[arg(long, help_heading = "Running")]
     pub stats: bool,
 
+    /// After the run, print the time, share and thread use of each source loop
+    #[arg(long, help_heading = "Looking inside")]
+    pub profile: bool,
+
+    /// Add DWARF line tables, so that perf and gdb show Id source
+    #[arg(short = 'g', help_heading = "Looking inside")]
+    pub debug_info: bool,
+
+    /// Run LLVM at this level, whatever -O says
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=3))]
+    #[arg(help_heading = "Looking inside")]
+    pub llvm_level: Option<u8>,
+
     /// Check the SSA form after every pass
-    #[arg(long)]
+    #[arg(long, help_heading = "Looking inside")]
     pub verify: bool,
 }
 
@@ -55,6 +69,9 @@ impl Default for Options {
             trap_float_div: false,
             unchecked: false,
             stats: false,
+            profile: false,
+            debug_info: false,
+            llvm_level: None,
             verify: false,
         }
     }
@@ -75,13 +92,14 @@ impl Options {
 
     pub(crate) fn for_backend(&self) -> idopt_backend::Options {
         idopt_backend::Options {
-            level: self.level,
+            level: self.llvm_level.unwrap_or(self.level),
             target_cpu: self.target_cpu.clone(),
             fast_math: self.fast_math,
             strict_fp: self.strict_fp,
             stats: self.stats,
             loop_bound: self.loop_bound,
-            ..idopt_backend::Options::default()
+            profile: self.profile,
+            debug_info: self.debug_info,
         }
     }
 }

@@ -4,15 +4,25 @@ use std::fmt::{Display, Write};
 use std::path::Path;
 
 use idopt_core::{ExprKind, Sources};
+use idopt_frontend::Failure;
 use idopt_middle::ir::Module;
 
 use crate::{Captured, Error, Format, Input, Options, Request, RunOptions};
 
 /// Parses and type-checks a program, which needs no `main`.
 pub fn check(request: &Request) -> Result<(), Error> {
+    in_front_end(|sources| idopt_frontend::check(request, sources)).map(drop)
+}
+
+/// Also gives the files that `work` read.
+pub(crate) fn in_front_end<T>(
+    work: impl FnOnce(&mut Sources) -> Result<T, Failure>,
+) -> Result<(T, Sources), Error> {
     let mut sources = Sources::default();
-    let checked = with_large_stack(|| idopt_frontend::check(request, &mut sources));
-    checked.map_err(|failure| Error::from_frontend(failure, &sources))
+    match with_large_stack(|| work(&mut sources)) {
+        Ok(product) => Ok((product, sources)),
+        Err(failure) => Err(Error::from_frontend(failure, &sources)),
+    }
 }
 
 /// A well-typed program.
@@ -23,11 +33,8 @@ pub struct Program {
 
 impl Program {
     pub fn load(request: &Request) -> Result<Self, Error> {
-        let mut sources = Sources::default();
-        match with_large_stack(|| idopt_frontend::compile(request, &mut sources)) {
-            Ok(core) => Ok(Program { core, sources }),
-            Err(failure) => Err(Error::from_frontend(failure, &sources)),
-        }
+        let (core, sources) = in_front_end(|sources| idopt_frontend::compile(request, sources))?;
+        Ok(Program { core, sources })
     }
 
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, Error> {
@@ -67,8 +74,8 @@ impl Program {
 
 /// A program after the middle end.
 pub struct Optimized<'p> {
-    module: Module,
-    sources: &'p Sources,
+    pub(crate) module: Module,
+    pub(crate) sources: &'p Sources,
     options: idopt_backend::Options,
 }
 
@@ -147,7 +154,7 @@ impl Compiled {
 
 /// Every stage recurses over the program, whose nesting the front end limits. Only the pages that a
 /// compilation touches cost memory.
-fn with_large_stack<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn with_large_stack<T>(work: impl FnOnce() -> T) -> T {
     const GIGABYTE: usize = 1 << 30;
     stacker::maybe_grow(GIGABYTE / 2, GIGABYTE, work)
 }

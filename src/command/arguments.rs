@@ -2,21 +2,26 @@
 
 use std::convert::Infallible;
 use std::ffi::OsString;
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use clap::{CommandFactory, FromArgMatches, Parser, ValueEnum, ValueHint};
-use idopt::Options;
+use idopt::{Error, Input, Options, Request, RunOptions};
 
 const EXAMPLES: &str = "\
 Examples:
   idopt -O3 --loop-bound 8 wavefront.id 10000   Compile, and apply main to 10000
   idopt -e 'map sqrt (2.0 : 9.0 : Nil)'         Evaluate an expression
   idopt -O3 matmul.id -o matmul                 Write a standalone executable
+  idopt -O3 solve.id a.npy --out x.npy          Read and write NumPy arrays
+  idopt -O3 --emit shared solve.id              Write libsolve.so and solve.h
   idopt -O3 --explain --emit ssa matmul.id      See what the optimizer did
 
 Exit status: 0 success, 1 the program was rejected, 2 a wrong command line or unreadable input,
 3 a run-time error.";
+
+const WITHOUT_A_RUN: [&str; 3] = ["output", "emit", "check"];
 
 /// No real argument can start with this character.
 const NUMBER_MARK: char = '\0';
@@ -52,11 +57,6 @@ pub struct Arguments {
     #[arg(long, conflicts_with_all = ["output", "emit"])]
     pub check: bool,
 
-    /// Worker threads [default: the cores available to the process]
-    #[arg(long, value_name = "N", env = "IDOPT_THREADS", hide_env_values = true)]
-    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=4096))]
-    pub threads: Option<usize>,
-
     /// The source language [default: by FILE's suffix]
     #[arg(long = "lang", value_name = "L")]
     language: Option<Language>,
@@ -68,11 +68,28 @@ pub struct Arguments {
     #[command(flatten)]
     pub options: Options,
 
+    /// Worker threads; also IDOPT_THREADS [default: the cores available to the process]
+    #[arg(long, value_name = "N", value_parser = positive(), help_heading = "Running")]
+    threads: Option<usize>,
+
+    /// Write an array result as .npy, or a tuple of arrays as .npz
+    #[arg(long, value_name = "FILE", conflicts_with_all = WITHOUT_A_RUN, help_heading = "Running")]
+    pub out: Option<PathBuf>,
+
+    /// Time N runs of the computation, and print their minimum, median and spread
+    #[arg(long, value_name = "N", value_parser = positive(), conflicts_with_all = WITHOUT_A_RUN)]
+    #[arg(help_heading = "Running")]
+    repeat: Option<usize>,
+
+    /// Print the result, the times and the counters as JSON
+    #[arg(long, conflicts_with_all = WITHOUT_A_RUN, help_heading = "Running")]
+    json: bool,
+
     /// Say what was done to each loop and function, or what prevented it
     #[arg(long, help_heading = "Looking inside")]
     pub explain: bool,
 
-    /// Stop at this stage and write it out
+    /// Write out a stage of the compiler; or, for obj and shared, a library and its C header
     #[arg(long, value_name = "KIND", help_heading = "Looking inside")]
     pub emit: Option<Stage>,
 
@@ -93,7 +110,6 @@ pub enum Stage {
     Llvm,
     Asm,
     Obj,
-    #[value(hide = true)]
     Shared,
 }
 
@@ -120,6 +136,34 @@ impl Arguments {
         Self::command().version(version)
     }
 
+    pub fn request(&self) -> Request {
+        Request {
+            input: self.file.clone().map(Input::Path),
+            expression: self.expression.clone(),
+            // Code that is written out gets its arguments later.
+            has_arguments: !self.arguments.is_empty() || self.output.is_some() || self.emit.is_some(),
+        }
+    }
+
+    pub fn run_options(&self) -> Result<RunOptions, Error> {
+        let variable =
+            std::env::var("IDOPT_THREADS").ok().filter(|text| !text.is_empty() && self.threads.is_none());
+        let inherited = variable.map(|text| {
+            let complaint =
+                |_| Error::Usage(format!("IDOPT_THREADS needs a positive whole number, not '{text}'"));
+            text.parse().map(NonZeroUsize::get).map_err(complaint)
+        });
+        Ok(RunOptions {
+            arguments: self.arguments.clone(),
+            threads: self.threads.or(inherited.transpose()?),
+            loop_bound: self.options.loop_bound,
+            stats: self.options.stats,
+            out: self.out.clone(),
+            repeat: self.repeat,
+            json: self.json,
+        })
+    }
+
     pub fn language(&self) -> Language {
         let suffix = self.file.as_deref().and_then(Path::extension).and_then(|suffix| suffix.to_str());
         self.language.unwrap_or(match suffix {
@@ -129,6 +173,10 @@ impl Arguments {
             _ => Language::Id,
         })
     }
+}
+
+fn positive() -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=u32::MAX.into())
 }
 
 /// clap knows `-3` and `-2.5` for numbers, but would take `-1e-9`, `-.5` or `-inf` for options.

@@ -7,7 +7,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use idopt::{Compiled, Error, Format, Input, Optimized, Program, Request, RunOptions};
+use idopt::{Compiled, Error, Format, Input, Library, LibraryKind, Optimized, Program};
 
 use arguments::{Arguments, Language, Stage};
 use stopwatch::Stopwatch;
@@ -34,37 +34,30 @@ fn execute(arguments: &Arguments) -> Result<u8, Error> {
         return write_out(None, &script).map(|()| 0);
     }
     refuse_the_impossible(arguments)?;
+    let run = arguments.run_options()?;
 
     let mut stopwatch = Stopwatch::start();
     let code = compile(arguments, &mut stopwatch)?;
     if arguments.time_passes {
         tell(stopwatch);
     }
-    let run = RunOptions {
-        arguments: arguments.arguments.clone(),
-        threads: arguments.threads,
-        loop_bound: arguments.options.loop_bound,
-        stats: arguments.options.stats,
-        ..RunOptions::default()
-    };
     Ok(code.map_or(0, |code| code.run(&run)))
 }
 
 fn refuse_the_impossible(arguments: &Arguments) -> Result<(), Error> {
     let refuse = |message: &str| Err(Error::Usage(message.into()));
     let real_path = |path: &Option<PathBuf>| path.as_ref()?.canonicalize().ok();
+    let is_source = |path| real_path(path).is_some_and(|path| Some(path) == real_path(&arguments.file));
     match arguments.language() {
         Language::Id => {}
         Language::Nouveau => return refuse("Id Nouveau is not supported yet; idopt compiles Id 90.1"),
         Language::Ida => return refuse("IDA is not supported yet; idopt compiles Id 90.1"),
         Language::Fidil => return refuse("FIDIL is not supported yet; idopt compiles Id 90.1"),
     }
-    if arguments.emit == Some(Stage::Shared) {
-        refuse("`--emit shared` is not supported yet; `-o OUT` writes an executable")
-    } else if arguments.after.is_some() && arguments.emit != Some(Stage::Ssa) {
+    if arguments.after.is_some() && arguments.emit != Some(Stage::Ssa) {
         refuse("`--after` needs `--emit ssa`")
-    } else if real_path(&arguments.output).is_some_and(|output| Some(output) == real_path(&arguments.file)) {
-        refuse("`-o` names the source file, which it would overwrite")
+    } else if is_source(&arguments.output) || is_source(&arguments.out) {
+        refuse("the output would overwrite the source file")
     } else {
         Ok(())
     }
@@ -72,17 +65,14 @@ fn refuse_the_impossible(arguments: &Arguments) -> Result<(), Error> {
 
 /// Goes as far as the command line asks, and gives the code if that is to be run.
 fn compile(arguments: &Arguments, stopwatch: &mut Stopwatch) -> Result<Option<Compiled>, Error> {
-    let request = Request {
-        input: arguments.file.clone().map(Input::Path),
-        expression: arguments.expression.clone(),
-        // Code that is written out gets its arguments later.
-        has_arguments: !arguments.arguments.is_empty()
-            || arguments.output.is_some()
-            || arguments.emit.is_some(),
-    };
+    let request = arguments.request();
     if arguments.check {
         idopt::check(&request)?;
         stopwatch.lap("front end");
+        return Ok(None);
+    }
+    if export(arguments)? {
+        stopwatch.lap("library");
         return Ok(None);
     }
     let program = Program::load(&request)?;
@@ -105,9 +95,7 @@ fn compile(arguments: &Arguments, stopwatch: &mut Stopwatch) -> Result<Option<Co
         write_out(output, ssa.as_bytes())?;
     }
     let optimized = optimized?;
-    if arguments.explain {
-        tell(optimized.explanation());
-    }
+    explain(arguments, &optimized);
     match &arguments.after {
         Some(_) if snapshot.is_some() => Ok(None),
         Some(pass) => Err(Error::Usage(format!("`{pass}` does not run at -O{}", arguments.options.level))),
@@ -116,6 +104,52 @@ fn compile(arguments: &Arguments, stopwatch: &mut Stopwatch) -> Result<Option<Co
             stopwatch.lap("back end");
             code
         }
+    }
+}
+
+/// Writes a library if one is asked for, and says whether it did. Where nothing can be exported, `obj`
+/// means the code of `main`.
+fn export(arguments: &Arguments) -> Result<bool, Error> {
+    let (kind, path) = match arguments.emit {
+        Some(Stage::Shared) => (LibraryKind::Shared, destination(arguments, "lib", ".so")),
+        Some(Stage::Obj) if arguments.expression.is_none() => {
+            (LibraryKind::Object, destination(arguments, "", ".o"))
+        }
+        _ => return Ok(false),
+    };
+    let (Some(file), None) = (&arguments.file, &arguments.expression) else {
+        return Err(Error::Usage(
+            "`--emit shared` exports the functions of a FILE, so it takes no `-e`".into(),
+        ));
+    };
+    let library = Library::load(&Input::Path(file.clone()))?;
+    for name in library.left_out() {
+        tell(format_args!(
+            "note: `{name}` is not exported, since C cannot pass its parameters or its result\n"
+        ));
+    }
+    if library.is_empty() {
+        let lack = format!("{} has no function to export", file.display());
+        let hint = "  = hint: declare each one's type, as in `typeof norm = vector float -> float;`";
+        if kind == LibraryKind::Shared {
+            return Err(Error::Usage(format!("{lack}\n{hint}")));
+        }
+        tell(format_args!("note: {lack}, so the object holds only the code of `main`\n{hint}\n"));
+        return Ok(false);
+    }
+    library.link(&arguments.options, kind, &path, |function| explain(arguments, function))?;
+    Ok(true)
+}
+
+/// `-o`, or else a file in the working folder that is named after the source.
+fn destination(arguments: &Arguments, prefix: &str, suffix: &str) -> PathBuf {
+    let stem = arguments.file.as_deref().and_then(Path::file_stem).unwrap_or("main".as_ref());
+    arguments.output.clone().unwrap_or_else(|| format!("{prefix}{}{suffix}", stem.display()).into())
+}
+
+fn explain(arguments: &Arguments, optimized: &Optimized<'_>) {
+    if arguments.explain {
+        tell(optimized.explanation());
     }
 }
 
@@ -128,9 +162,7 @@ fn generate(arguments: &Arguments, optimized: &Optimized<'_>) -> Result<Option<C
         (Some(Stage::Llvm), _) => write_out(output, &optimized.emit(Format::Llvm)?)?,
         (Some(Stage::Asm), _) => write_out(output, &optimized.emit(Format::Assembly)?)?,
         (Some(Stage::Obj), _) => {
-            let source = arguments.file.as_deref().and_then(Path::file_name).unwrap_or("main".as_ref());
-            let beside = Path::new(source).with_extension("o");
-            write_out(Some(output.unwrap_or(&beside)), &optimized.emit(Format::Object)?)?;
+            write_out(Some(&destination(arguments, "", ".o")), &optimized.emit(Format::Object)?)?
         }
         (Some(Stage::Core | Stage::Shared), _) => unreachable!("handled before optimizing"),
     }

@@ -10,7 +10,7 @@ use clap::Parser;
 use proptest::strategy::{Strategy, ValueTree};
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
-use crate::differential::Tally;
+use crate::differential::{Settings, Tally};
 use crate::generator::{Sample, samples};
 use crate::worker::{self, Worker};
 
@@ -25,9 +25,8 @@ struct Campaign {
     #[arg(long, default_value_t = 0)]
     seed: u64,
 
-    /// The optimization levels to compare
-    #[arg(long, value_delimiter = ',', default_value = "0,3")]
-    levels: Vec<u8>,
+    #[command(flatten)]
+    settings: Settings,
 
     /// How many programs to try at once [default: the cores available]
     #[arg(long)]
@@ -99,7 +98,7 @@ impl Campaign {
         {
             let seed = self.seed + number;
             let mut tree = tree(seed);
-            match worker.compare(&tree.current(), &self.levels) {
+            match worker.compare(&tree.current(), &self.settings) {
                 Ok(tally) => findings().tally += tally,
                 Err(difference) => {
                     findings().differences += 1;
@@ -129,7 +128,7 @@ impl Campaign {
         while has_moved && Instant::now() < deadline {
             let differs = *still_differs.entry(tree.current()).or_insert_with_key(|sample| {
                 let found =
-                    worker.compare(sample, &self.levels).err().filter(|found| kind(found) == kind(&best.1));
+                    worker.compare(sample, &self.settings).err().filter(|found| kind(found) == kind(&best.1));
                 found.map(|found| best = (sample.clone(), found)).is_some()
             });
             has_moved = if differs { tree.simplify() } else { tree.complicate() };

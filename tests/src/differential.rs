@@ -14,6 +14,17 @@ const RUN_TIME_ERROR: u8 = 3;
 /// Threads, and the default loop bound.
 const RUNS: [(usize, Option<u64>); 2] = [(1, None), (4, Some(8))];
 
+#[derive(clap::Args, serde::Serialize, serde::Deserialize)]
+pub struct Settings {
+    /// The optimization levels to compare
+    #[arg(long, value_delimiter = ',', default_value = "0,3")]
+    levels: Vec<u8>,
+
+    /// Run LLVM at this level throughout; 0 tests the middle end faster
+    #[arg(long)]
+    llvm_level: Option<u8>,
+}
+
 /// What was compared, so that a generator gone dull shows.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Tally {
@@ -29,7 +40,7 @@ pub struct Tally {
 }
 
 /// A difference's first line says what kind it is, in words that do not depend on the program.
-pub fn compare(sample: &Sample, levels: &[u8]) -> Result<Tally, String> {
+pub fn compare(sample: &Sample, settings: &Settings) -> Result<Tally, String> {
     let program =
         Program::from_text("generated.id", &sample.source).map_err(|error| format!("rejected\n{error}"))?;
     let mut tally = Tally { programs: 1, ..Tally::default() };
@@ -44,8 +55,9 @@ pub fn compare(sample: &Sample, levels: &[u8]) -> Result<Tally, String> {
     // Where every product is exact, fusing it with a sum changes no bit.
     let strict_fp = expected.iter().any(|(_, outcome)| outcome.rounds_a_product);
 
-    for &level in levels {
-        let options = Options { level, strict_fp, verify: true, ..Options::default() };
+    for &level in &settings.levels {
+        let options =
+            Options { level, llvm_level: settings.llvm_level, strict_fp, verify: true, ..Options::default() };
         let compiled = program.optimize(&options).and_then(|optimized| optimized.load());
         let compiled = compiled.map_err(|error| format!("-O{level} does not compile it\n{error}"))?;
         for ((arguments, outcome), (threads, loop_bound)) in pairs(&expected, RUNS) {

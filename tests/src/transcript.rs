@@ -50,10 +50,12 @@ fn replay(idopt: &Path, page: &str) -> Result<(), String> {
         }
     }
     let tools = idopt.parent().expect("the command is in a folder").display();
-    let path = format!("{tools}:{}", std::env::var("PATH").unwrap_or_default());
+    // `scripts/test` installs NumPy for the system's Python.
+    let path = format!("{tools}:/usr/bin:{}", std::env::var("PATH").unwrap_or_default());
     exchanges(page).iter().try_for_each(|(line, wanted)| {
         let mut shell = Command::new("bash");
         shell.args(["-c", &format!("exec 2>&1; {line}")]).env("PATH", &path).current_dir(&folder);
+        shell.envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")]);
         let run = process::run(&mut shell, "");
         let status_fits = run.status == 0 || wanted.contains("error");
         match status_fits && matches(&run.stdout, wanted) {

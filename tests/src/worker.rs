@@ -8,7 +8,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
-use crate::differential::{Tally, compare};
+use crate::differential::{Settings, Tally, compare};
 use crate::generator::Sample;
 
 /// The flag that makes this executable call [`serve`].
@@ -22,9 +22,9 @@ type Verdict = Result<Tally, String>;
 pub struct Worker(Option<(Child, Receiver<String>)>);
 
 impl Worker {
-    pub fn compare(&mut self, sample: &Sample, levels: &[u8]) -> Verdict {
+    pub fn compare(&mut self, sample: &Sample, settings: &Settings) -> Verdict {
         let (child, replies) = self.0.get_or_insert_with(start);
-        let request = serde_json::to_string(&(sample, levels)).expect("plain data");
+        let request = serde_json::to_string(&(sample, settings)).expect("plain data");
         // If the child has died, the lack of a reply says so.
         let _ = writeln!(child.stdin.as_mut().expect("it is piped"), "{request}");
         let fault = match replies.recv_timeout(TIME_LIMIT) {
@@ -66,8 +66,8 @@ pub fn serve() {
     static PANIC: std::sync::Mutex<String> = std::sync::Mutex::new(String::new());
     std::panic::set_hook(Box::new(|panic| *PANIC.lock().expect("it is held briefly") = panic.to_string()));
     for request in std::io::stdin().lines().map_while(Result::ok) {
-        let (sample, levels): (Sample, Vec<u8>) = serde_json::from_str(&request).expect("a request");
-        let verdict: Verdict = std::panic::catch_unwind(|| compare(&sample, &levels))
+        let (sample, settings): (Sample, Settings) = serde_json::from_str(&request).expect("a request");
+        let verdict: Verdict = std::panic::catch_unwind(|| compare(&sample, &settings))
             .unwrap_or_else(|_| Err(PANIC.lock().expect("it is held briefly").clone()));
         println!("{}", serde_json::to_string(&verdict).expect("plain data"));
     }

@@ -51,6 +51,7 @@ fn options_stand_anywhere_and_the_last_prevails() {
     assert_eq!(folder.output("idopt -O0 p.id --threads 2 3 --loop-bound=8 -O3"), "14");
     assert_eq!(folder.output("IDOPT_THREADS=3 idopt p.id 4"), "30");
     assert_eq!(folder.output("IDOPT_THREADS= idopt p.id 4"), "30");
+    folder.refuses("IDOPT_THREADS=many idopt p.id 4", 2, "IDOPT_THREADS");
 }
 
 #[test]
@@ -111,6 +112,55 @@ fn an_executable_stands_alone() {
     assert_eq!(folder.output("env -i './a b; c' --threads 2 7"), "14");
     folder.refuses("'./a b; c' 0", 3, "p.id:1:");
     assert!(!folder.output("ldd './a b; c'").contains("LLVM"));
+}
+
+#[test]
+fn a_library_exports_what_c_can_call() {
+    let folder = Folder::with(
+        "typeof half = float -> float; def half x = x / 2.0;
+         typeof count = list int -> int; def count xs = length xs;
+         typeof apply = (int -> int) -> int; def apply f = f 1;
+         typeof mark = I_array int -> void; def mark A = { A[1] = 1 };
+         typeof same = *0 -> *0; def same x = x;
+         def undeclared x = x + 1;",
+    );
+    let run = folder.run("idopt --emit shared p.id && grep '^int' p.h && test -f libp.so");
+    assert_eq!((run.status, &*run.stdout), (0, "int p_half(double x, double *result, char **error);\n"));
+    assert!(["`count`", "`apply`", "`mark`"].iter().all(|name| run.stderr.contains(name)), "{}", run.stderr);
+    folder.refuses("echo mine > q.h; idopt --emit obj p.id -o q.o", 2, "overwrite");
+    Folder::with(SUM).refuses("idopt --emit shared p.id", 2, "typeof");
+    assert!(Folder::with(SUM).output("idopt --emit obj p.id && nm p.o").contains("T main"));
+}
+
+#[test]
+fn a_result_goes_to_a_file_whole_or_not_at_all() {
+    let folder = Folder::with("def main d = {array (1,2) of [i] = div (6 * i) d || i <- 1 to 2};");
+    assert_eq!(folder.output("idopt p.id 3 --out a.npy"), "");
+    folder.refuses("idopt p.id 0 --out a.npy", 3, "zero");
+    fs::write(folder.path("q.id"), "typeof main = vector int -> vector int; def main A = A;").unwrap();
+    assert_eq!(folder.output("idopt q.id a.npy"), "{array (1,2) of 2 4}");
+    folder.refuses("idopt p.id 3 --out p.id", 2, "overwrite");
+}
+
+#[test]
+fn runs_can_be_measured() {
+    let folder = Folder::with(SUM);
+    let run = folder.run("idopt p.id 3 --repeat 4");
+    assert!(run.stdout == "14\n" && run.stderr.contains("median"), "{run:?}");
+    assert!(folder.output("idopt p.id 3 --repeat 4 --json").contains("\"result\": \"14\""));
+    assert!(folder.run("idopt p.id 20000000 --profile").stderr.contains("p.id:1"));
+    assert!(folder.output("idopt -g p.id -o p && readelf --debug-dump=line p").contains("p.id"));
+}
+
+#[test]
+fn the_release_archive_works_anywhere() {
+    let (folder, script) = (Folder::with(SUM), process::repository_root().join("scripts/release"));
+    folder.output(&format!(
+        "tar -xzf \"$(IDOPT_ARCHIVES=. '{}' \"$0\")\" --strip-components 1",
+        script.display()
+    ));
+    assert_eq!(folder.output("sha256sum --quiet -c *.sha256 && bin/idopt p.id -o p && ./p 3"), "14");
+    assert_eq!(folder.output("bin/idopt share/doc/idopt/examples/edit_distance.id ab b"), "1");
 }
 
 #[test]
@@ -179,7 +229,7 @@ fn a_closed_pipe_ends_the_program_quietly() {
 #[test]
 fn nesting_needs_no_help_from_the_shell() {
     let nested = |depth| format!("main = {}1{};", "(1 + ".repeat(depth), ")".repeat(depth));
-    assert_eq!(Folder::with(&nested(900)).output("ulimit -s 256; idopt p.id"), "901");
+    assert_eq!(Folder::with(&nested(5000)).output("ulimit -s 1024; idopt p.id"), "5001");
     assert_eq!(Folder::with(&nested(1_000_000)).run("idopt p.id").status, 1);
 }
 

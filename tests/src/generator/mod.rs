@@ -21,7 +21,7 @@ use proptest::prelude::*;
 use scope::{Number, Scope};
 use tape::Tape;
 
-const MOST_STEPS: usize = 3;
+const MOST_STEPS: usize = 4;
 const TAPE_LENGTH: usize = 200;
 
 /// Iterations enough that a nest is tiled and goes to several threads.
@@ -47,7 +47,9 @@ pub struct Sample {
 
 pub fn samples() -> impl Strategy<Value = Sample> {
     let tape = |length| vec(any::<u8>(), length);
-    (vec(tape(TAPE_LENGTH), 1..=MOST_STEPS), tape(32)).prop_map(|(steps, last)| {
+    // A step makes its own inputs, so one is a fair program, and LLVM's time grows with each.
+    let steps = prop_oneof![3 => vec(tape(TAPE_LENGTH), 1), 1 => vec(tape(TAPE_LENGTH), 1..=MOST_STEPS)];
+    (steps, tape(32)).prop_map(|(steps, last)| {
         let mut generator = Generator::default();
         for step in steps {
             generator.tape = Tape::new(step);
@@ -86,7 +88,7 @@ struct Generator {
 impl Generator {
     fn step(&mut self) {
         let number = self.number();
-        match self.tape.weighted(&[3, 3, 3, 4, 2, 2, 2, 1, 3, 2, 2, 2]) {
+        match self.tape.weighted(&[4, 5, 3, 4, 2, 2, 2, 1, 4, 2, 2, 3]) {
             0 => self.bind_scalar(number, |it| it.scalar(number, 3)),
             1 => self.bind_scalar(number, |it| it.repetition(number, 2)),
             2 => drop(self.tabulation(number)),
@@ -150,8 +152,9 @@ impl Generator {
 
     /// Ordinary sizes, sizes at which ranges are empty, and some that leave remainders in vectors and tiles.
     fn sizes(&mut self) -> Vec<[u32; 2]> {
-        let mut ranges = vec![(3, 9), (0, 3), (9, if self.degree < 3 { 40 } else { 20 })];
-        if self.degree > 0 && self.tape.one_in(8) {
+        let mut ranges =
+            vec![(3, 6), (0, 3), [(0, 99), (9, 99), (7, 21), (5, 11)][self.degree.min(3) as usize]];
+        if self.degree > 0 && self.tape.one_in(25) {
             let side = LARGE_WORK.powf(1.0 / f64::from(self.degree)) as i64;
             ranges.push((side * 3 / 4, side * 5 / 4));
         }
