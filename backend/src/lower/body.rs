@@ -73,6 +73,8 @@ pub struct Body<'p, 'c> {
     pub span: Span,
     /// What marks the accesses of the innermost loop, if its iterations are independent.
     pub access_group: Option<Note<'c>>,
+    /// How many more levels of the function's calls of itself are emitted in place.
+    pub expansions: u32,
     /// Stack space, and its size in words. Each use of it is over before the next begins.
     buffer: Option<(PointerValue<'c>, usize)>,
     subprogram: Option<DISubprogram<'c>>,
@@ -95,6 +97,7 @@ impl<'p, 'c> Body<'p, 'c> {
             bindings: FxHashMap::default(),
             span,
             access_group: None,
+            expansions: 0,
             buffer: None,
         };
         body.move_to(span);

@@ -20,6 +20,9 @@ const TAIL_CONVENTION: u32 = 18;
 /// How many integers, and how many floats, every target returns in registers.
 const RETURN_REGISTERS: (usize, usize) = (3, 2);
 
+/// The most instructions that a function grows to by expanding its own calls.
+const EXPANDED_SIZE: usize = 160;
+
 pub struct Callees<'c>(PrimaryMap<FunctionId, Callee<'c>>);
 
 struct Callee<'c> {
@@ -42,6 +45,18 @@ fn tail_callees(region: &Region) -> Vec<FunctionId> {
         }
         _ => Vec::new(),
     }
+}
+
+/// How many levels of a recursion to emit in one function, beyond the first. A small function that
+/// calls itself more than once spends its time on calls, and LLVM never inlines those.
+fn expansions(id: FunctionId, body: &Region) -> u32 {
+    let mut calls = 0usize;
+    body.walk(&mut |instruction| calls += usize::from(instruction.op == Op::Call(id)));
+    let is_heavy = body.any(&mut |inner| !inner.regions.is_empty() && inner.op != Op::If);
+    if calls < 2 || is_heavy {
+        return 0;
+    }
+    (EXPANDED_SIZE / body.size()).checked_ilog(calls).map_or(0, |levels| levels.saturating_sub(1))
 }
 
 impl<'c> Callees<'c> {
@@ -88,6 +103,7 @@ impl Program<'_, '_> {
         for (id, source) in &self.module.functions {
             let callee = &self.callees.0[id];
             let mut body = Body::new(self, Scope::of(source), callee.function, source.span);
+            body.expansions = if self.unit.options.level >= 2 { expansions(id, &source.body) } else { 0 };
             body.bind(&source.body.parameters, &callee.function.get_params());
             body.tail_region(id, &source.body, &[]);
         }
@@ -96,6 +112,9 @@ impl Program<'_, '_> {
 
 impl<'c> Body<'_, 'c> {
     pub fn call(&mut self, callee: FunctionId, arguments: &[Word<'c>]) -> Vec<Word<'c>> {
+        if self.expansions > 0 && self.program.callees.0[callee].function == self.code.function {
+            return self.expand(&self.program.module.functions[callee].body, arguments);
+        }
         let Callee { function, results, returns_in_memory } = &self.program.callees.0[callee];
         let place = returns_in_memory.then(|| self.buffer(slots(results)));
         let call = self.code.call(*function, &[arguments, place.as_slice()].concat());
@@ -105,6 +124,17 @@ impl<'c> Body<'_, 'c> {
             Some(place) => self.read_words(place, results),
             None => returned(call).map_or(Vec::new(), |value| self.code.members(value)),
         }
+    }
+
+    /// Emits the function's own body in place of a call of itself.
+    fn expand(&mut self, body: &'c Region, arguments: &[Word<'c>]) -> Vec<Word<'c>> {
+        let outer = std::mem::take(&mut self.bindings);
+        self.expansions -= 1;
+        self.bind(&body.parameters, arguments);
+        let words = self.region(body);
+        self.expansions += 1;
+        self.bindings = outer;
+        words
     }
 
     /// Emits a region of function `id` whose results are the function's.
