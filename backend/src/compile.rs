@@ -1,4 +1,4 @@
-//! From a lowered module to the bytes of an object file, or its text.
+//! From the SSA form to the bytes of object files, or their text.
 
 use inkwell::context::Context;
 use inkwell::module::Module as LlvmModule;
@@ -6,11 +6,56 @@ use inkwell::passes::PassBuilderOptions;
 use inkwell::support::LLVMString;
 use inkwell::targets::{FileType, TargetMachine};
 
-use crate::lower::{Contents, lower};
+use crate::lower::{Contents, Part, lower};
 use crate::target::Target;
 use crate::{Error, Format, Options};
 
-pub fn compile(contents: Contents, options: &Options, format: Format) -> Result<Vec<u8>, Error> {
+/// Lowering recurses as deeply as the program nests.
+const STACK_BYTES: usize = 1 << 30;
+
+/// LLVM's passes: the least `-O` level at which each group runs, and the group.
+///
+/// They are far fewer than in LLVM's own pipelines, as the middle end has done the rest. In
+/// particular a loop with an unknown trip count is only ever unrolled by the vectoriser: more
+/// unrolling took a quarter of the compile time of PolyBench, and made it no faster.
+const PASSES: &[(u8, &str)] = &[
+    // This drops what other parts compile.
+    (0, "elim-avail-extern,globaldce"),
+    (1, "function(simplifycfg,early-cse<memssa>,tailcallelim),ipsccp"),
+    (
+        1,
+        "cgscc(inline,function-attrs,function(sroa,instcombine<no-verify-fixpoint>,jump-threading,\
+         correlated-propagation,simplifycfg,reassociate,loop-mssa(loop-rotate,licm,simple-loop-unswitch),\
+         loop(indvars,loop-deletion,loop-unroll-full),gvn,dse,adce,simplifycfg,instcombine<no-verify-fixpoint>)),\
+         globaldce",
+    ),
+    (2, "function(loop-mssa(licm),loop-vectorize,instcombine<no-verify-fixpoint>,vector-combine)"),
+    (
+        1,
+        "function(simplifycfg<switch-to-lookup;hoist-common-insts;sink-common-insts>,loop-mssa(licm),div-rem-pairs)",
+    ),
+];
+
+/// Object files that together hold `contents`, compiled side by side.
+pub fn compile_in_parts(contents: Contents, options: &Options) -> Result<Vec<Vec<u8>>, Error> {
+    let count = Part::worthwhile(contents);
+    let compile_part = |number| compile(contents, Part { number, count }, options, Format::Object);
+    std::thread::scope(|scope| {
+        let start = |number| {
+            std::thread::Builder::new()
+                .stack_size(STACK_BYTES)
+                .spawn_scoped(scope, move || compile_part(number))
+        };
+        let others: Vec<_> = (1..count).map(|number| (number, start(number))).collect();
+        let finish = |(number, thread): (_, std::io::Result<std::thread::ScopedJoinHandle<_>>)| match thread {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(_) => compile_part(number),
+        };
+        std::iter::once(compile_part(0)).chain(others.into_iter().map(finish)).collect()
+    })
+}
+
+pub fn compile(contents: Contents, part: Part, options: &Options, format: Format) -> Result<Vec<u8>, Error> {
     let target = Target::new(options.target_cpu.as_deref())?;
     let machine = target.llvm_machine(options.level)?;
     let context = Context::create();
@@ -18,9 +63,9 @@ pub fn compile(contents: Contents, options: &Options, format: Format) -> Result<
     llvm.set_triple(&machine.get_triple());
     llvm.set_data_layout(&machine.get_target_data().get_data_layout());
 
-    let llvm = lower(&context, llvm, contents, &target, options);
+    let llvm = lower(&context, llvm, contents, part, &target, options);
     llvm.verify().map_err(internal)?;
-    optimize(&llvm, &machine, options)?;
+    optimize(&llvm, &machine, options.level)?;
 
     let file_type = match format {
         Format::Llvm => return Ok(llvm.print_to_string().to_bytes().to_vec()),
@@ -30,16 +75,10 @@ pub fn compile(contents: Contents, options: &Options, format: Format) -> Result<
     Ok(machine.write_to_memory_buffer(&llvm, file_type).map_err(internal)?.as_slice().to_vec())
 }
 
-fn optimize(llvm: &LlvmModule, machine: &TargetMachine, options: &Options) -> Result<(), Error> {
-    let passes = match options.level {
-        0 => return Ok(()),
-        1 => "default<O1>",
-        _ => "default<O2>",
-    };
-    let tuning = PassBuilderOptions::create();
-    tuning.set_loop_vectorization(options.level >= 2);
-    tuning.set_loop_slp_vectorization(options.level >= 2);
-    llvm.run_passes(passes, machine, tuning).map_err(internal)
+fn optimize(llvm: &LlvmModule, machine: &TargetMachine, level: u8) -> Result<(), Error> {
+    let passes: Vec<_> =
+        PASSES.iter().filter(|(least, _)| level >= *least).map(|(_, passes)| *passes).collect();
+    llvm.run_passes(&passes.join(","), machine, PassBuilderOptions::create()).map_err(internal)
 }
 
 fn internal(message: LLVMString) -> Error {

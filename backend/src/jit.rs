@@ -39,7 +39,7 @@ impl Loaded {
         unsafe { &*self.program }
     }
 
-    pub(crate) fn new(object: &[u8], is_debugged: bool) -> Result<Self, Error> {
+    pub(crate) fn new(objects: &[Vec<u8>], is_debugged: bool) -> Result<Self, Error> {
         let mut linker = null_mut();
         // SAFETY: a null builder stands for the defaults.
         check(unsafe { LLVMOrcCreateLLJIT(&mut linker, null_mut()) })?;
@@ -49,17 +49,20 @@ impl Loaded {
             drop(check(unsafe { LLVMOrcLLJITEnableDebugSupport(linker) }));
         }
         loaded.define_services()?;
-        let mut address = 0;
-        // SAFETY: the linker is live, and it takes over the copy of the object.
-        unsafe {
-            let copy = LLVMCreateMemoryBufferWithMemoryRangeCopy(
-                object.as_ptr().cast(),
-                object.len(),
-                c"program".as_ptr(),
-            );
-            check(LLVMOrcLLJITAddObjectFile(linker, LLVMOrcLLJITGetMainJITDylib(linker), copy))?;
-            check(LLVMOrcLLJITLookup(linker, &mut address, c_string(PROGRAM_SYMBOL).as_ptr()))?;
+        for object in objects {
+            // SAFETY: the linker is live, and it takes over the copy of the object.
+            check(unsafe {
+                let copy = LLVMCreateMemoryBufferWithMemoryRangeCopy(
+                    object.as_ptr().cast(),
+                    object.len(),
+                    c"part".as_ptr(),
+                );
+                LLVMOrcLLJITAddObjectFile(linker, LLVMOrcLLJITGetMainJITDylib(linker), copy)
+            })?;
         }
+        let mut address = 0;
+        // SAFETY: the linker is live.
+        check(unsafe { LLVMOrcLLJITLookup(linker, &mut address, c_string(PROGRAM_SYMBOL).as_ptr()) })?;
         loaded.program = address as *const Program;
         Ok(loaded)
     }

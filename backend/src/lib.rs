@@ -16,11 +16,11 @@ use idopt_middle::Machine;
 use idopt_middle::ir::Module;
 pub use idopt_rt::{Captured, RunOptions};
 
-use crate::compile::compile;
+use crate::compile::{compile, compile_in_parts};
 pub use crate::exports::{Export, is_exportable};
 pub use crate::jit::Loaded;
 use crate::link::Product;
-use crate::lower::Contents;
+use crate::lower::{Contents, Part};
 use crate::target::Target;
 
 #[derive(Clone, Debug, Default)]
@@ -95,7 +95,7 @@ pub fn machine(target_cpu: Option<&str>) -> Result<Machine, Error> {
 
 /// The program's code, with the `main` of an executable.
 pub fn emit(module: &Module, sources: &Sources, options: &Options, format: Format) -> Result<Vec<u8>, Error> {
-    compile(Contents::Executable(module, sources), options, format)
+    compile(Contents::Executable(module, sources), Part::WHOLE, options, format)
 }
 
 /// Writes an executable that needs neither the compiler nor LLVM.
@@ -105,7 +105,12 @@ pub fn link_executable(
     options: &Options,
     path: &Path,
 ) -> Result<(), Error> {
-    link::link(&emit(module, sources, options, Format::Object)?, Product::Executable, path)
+    link::link(
+        &compile_in_parts(Contents::Executable(module, sources), options)?,
+        Product::Executable,
+        options,
+        path,
+    )
 }
 
 /// Writes a library for callers in C, and its header: `heat.h` beside `libheat.so` or `heat.o`. The
@@ -129,7 +134,7 @@ pub fn link_library(exports: &[Export], options: &Options, kind: Library, path: 
         )));
     }
     let prototypes = exports::prototypes(name, exports)?;
-    link::link(&compile(Contents::Library(&prototypes), options, Format::Object)?, product, path)?;
+    link::link(&compile_in_parts(Contents::Library(&prototypes), options)?, product, options, path)?;
     std::fs::write(&header, exports::header(name, &prototypes))
         .map_err(|error| link::cannot_write(&header, error))
 }
@@ -137,6 +142,5 @@ pub fn link_library(exports: &[Export], options: &Options, kind: Library, path: 
 /// Compiles the program into this process.
 pub fn load(module: &Module, sources: &Sources, options: &Options) -> Result<Loaded, Error> {
     Target::new(options.target_cpu.as_deref())?.check_runs_here()?;
-    let object = compile(Contents::Loadable(module, sources), options, Format::Object)?;
-    Loaded::new(&object, options.debug_info)
+    Loaded::new(&compile_in_parts(Contents::Loadable(module, sources), options)?, options.debug_info)
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
 
-use crate::Error;
+use crate::{Error, Options};
 
 /// The runtime and the collector as a static library. `build.rs` makes it.
 const RUNTIME: &[u8] = include_bytes!(env!("IDOPT_RUNTIME_ARCHIVE"));
@@ -37,20 +37,27 @@ impl Product {
     }
 }
 
-/// Links `object` into `output`, which changes only if all goes well.
-pub fn link(object: &[u8], product: Product, output: &Path) -> Result<(), Error> {
+/// Links `objects` into `output`, which changes only if all goes well.
+pub fn link(objects: &[Vec<u8>], product: Product, options: &Options, output: &Path) -> Result<(), Error> {
     let no_room = |error: io::Error| {
         Error::Link(format!("cannot write in '{}': {}", env::temp_dir().display(), error.kind()))
     };
     let folder = tempfile::Builder::new().prefix("idopt").tempdir().map_err(no_room)?;
-    let [program, runtime, linked] =
-        ["program.o", "runtime.a", "linked"].map(|name| folder.path().join(name));
-    fs::write(&program, object).and_then(|()| fs::write(&runtime, RUNTIME)).map_err(no_room)?;
+    let write = |name: &str, bytes: &[u8]| {
+        let path = folder.path().join(name);
+        fs::write(&path, bytes).map(|()| path).map_err(no_room)
+    };
+    let objects =
+        objects.iter().enumerate().map(|(number, object)| write(&format!("part{number}.o"), object));
+    let inputs = objects.chain([write("runtime.a", RUNTIME)]).collect::<Result<Vec<_>, _>>()?;
+    let linked = folder.path().join("linked");
 
     let linker = env::var_os("CC").filter(|name| !name.is_empty()).unwrap_or_else(|| OsString::from("cc"));
     let (before, after) = product.flags();
     let mut command = Command::new(&linker);
-    command.args(before).args([&program, &runtime]).args(after).arg("-o").arg(&linked);
+    command.args(before).args(inputs).args(after).arg("-o").arg(&linked);
+    // Rust's standard library brings 2 MB of debugging information.
+    command.args((!options.debug_info).then_some("-Wl,--strip-debug"));
     let linker = linker.display();
     match command.output() {
         Ok(outcome) if outcome.status.success() => {

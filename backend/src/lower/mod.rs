@@ -16,6 +16,7 @@ mod math;
 mod notes;
 mod objects;
 mod outline;
+mod parts;
 mod scalars;
 mod services;
 mod tasks;
@@ -38,6 +39,8 @@ use self::calls::Callees;
 use self::code::Word;
 use self::debug::DebugInfo;
 use self::notes::Notes;
+use self::parts::Movable;
+pub use self::parts::Part;
 use crate::Options;
 use crate::describe::{Sites, describe};
 use crate::exports::Prototype;
@@ -59,11 +62,15 @@ pub fn lower<'c>(
     context: &'c Context,
     llvm: LlvmModule<'c>,
     contents: Contents<'c>,
+    part: Part,
     target: &'c Target,
     options: &'c Options,
 ) -> LlvmModule<'c> {
     let unit = Unit::new(context, llvm, target, options);
     match contents {
+        Contents::Executable(module, sources) | Contents::Loadable(module, sources) if part.number > 0 => {
+            unit.add_program(module, sources);
+        }
         Contents::Executable(module, sources) => {
             unit.add_main(unit.add_program(module, sources).as_basic_value_enum())
         }
@@ -79,6 +86,7 @@ pub fn lower<'c>(
             program.set_linkage(Linkage::External);
         }
     }
+    part.keep(&unit.llvm, &unit.movable.borrow());
     unit.finish()
 }
 
@@ -90,6 +98,7 @@ struct Unit<'c> {
     notes: Notes<'c>,
     /// Constant data by its contents.
     constants: RefCell<FxHashMap<Word<'c>, Word<'c>>>,
+    movable: RefCell<Vec<Movable<'c>>>,
     /// Declarations that only the vectoriser may come to use.
     vector_functions: RefCell<Vec<FunctionValue<'c>>>,
 }
@@ -113,6 +122,7 @@ impl<'c> Unit<'c> {
             options,
             notes,
             constants: RefCell::default(),
+            movable: RefCell::default(),
             vector_functions: RefCell::default(),
         }
     }

@@ -4,7 +4,7 @@
 //! back the same way. Constants need no place there, and a word that several values share needs one.
 
 use idopt_core::Span;
-use idopt_middle::ir::{Element, Op, Region, Value};
+use idopt_middle::ir::{Element, Op, Region, Type, Value};
 use idopt_rt::abi::layout::PROMPT_BUFFER;
 use idopt_rt::abi::{Role, Service};
 use inkwell::values::{BasicValue, FunctionValue};
@@ -12,11 +12,13 @@ use rustc_hash::FxHashMap;
 
 use super::body::{Binding, Body, Scope, slots, word_types};
 use super::code::{Word, is_constant, signature, types_of};
+use super::parts::{Movable, is_movable};
 use super::{Program, Unit};
-use idopt_middle::ir::Type;
 
 /// A cold region with fewer instructions than this costs less to compile where it stands.
 const LEAST_OUTLINED: usize = 24;
+
+const CHUNK: &str = "chunk";
 
 pub struct Captures<'c> {
     values: Vec<Value>,
@@ -57,7 +59,7 @@ fn address_of(function: FunctionValue<'_>) -> Word<'_> {
 impl<'p, 'c> Body<'p, 'c> {
     pub fn parallel(&mut self, count: Word<'c>, bound: Word<'c>, chunk: &'c Region) -> Vec<Word<'c>> {
         let captures = self.capture_views(chunk, &[]);
-        let mut body = self.outlined_body("chunk", self.scope.is_cold, true);
+        let mut body = self.outlined_body(CHUNK, chunk, self.scope.is_cold);
         let parameters = body.code.function.get_params();
         body.receive(self, &captures, parameters[0]);
         body.bind(&chunk.parameters, &parameters[1..]);
@@ -75,7 +77,7 @@ impl<'p, 'c> Body<'p, 'c> {
             return self.region(region);
         }
         let captures = self.capture_views(region, &[]);
-        let mut body = self.outlined_body("cold", true, false);
+        let mut body = self.outlined_body("cold", region, true);
         let place = body.code.function.get_params()[0];
         body.receive(self, &captures, place);
         let results = body.region(region);
@@ -95,8 +97,11 @@ impl<'p, 'c> Body<'p, 'c> {
         captures: &Captures<'c>,
         role: Role,
     ) -> (Word<'c>, Word<'c>) {
-        let mut body =
-            self.outlined_body(if role == Role::Guard { "fill" } else { "drain" }, self.scope.is_cold, false);
+        let mut body = self.outlined_body(
+            if role == Role::Guard { "fill" } else { "drain" },
+            region,
+            self.scope.is_cold,
+        );
         body.receive(self, captures, body.prompt_buffer());
         let results = body.region(region);
         let routine = self.program.routine(body.end_routine(&results), role, self.span, 0, 0);
@@ -108,7 +113,7 @@ impl<'p, 'c> Body<'p, 'c> {
     pub fn outline_task(&mut self, region: &'c Region, role: Role, targets: &[Value]) -> [Word<'c>; 3] {
         let leading: Vec<_> = targets.iter().flat_map(|&target| self.as_late(target)).collect();
         let captures = self.capture(region.free_values(), &leading, true);
-        let mut body = self.outlined_body("task", self.scope.is_cold, false);
+        let mut body = self.outlined_body("task", region, self.scope.is_cold);
         body.receive(self, &captures, body.prompt_buffer());
         body.region_owning(region, &captures.values);
         let results: Vec<_> = region.results.iter().flat_map(|&result| body.as_late(result)).collect();
@@ -172,8 +177,9 @@ impl<'p, 'c> Body<'p, 'c> {
         }
     }
 
-    fn outlined_body(&self, kind: &str, is_cold: bool, is_chunk: bool) -> Self {
-        let function = self.unit.outlined_function(&format!("id.{}.{kind}", self.scope.name), is_chunk);
+    fn outlined_body(&self, kind: &str, region: &Region, is_cold: bool) -> Self {
+        let function = self.unit.outlined_function(&format!("id.{}.{kind}", self.scope.name), kind == CHUNK);
+        self.unit.movable.borrow_mut().extend(is_movable(region).then_some(Movable { function, is_cold }));
         if is_cold {
             self.unit.mark(function, &["cold", "noinline", "optnone"]);
         }
