@@ -50,7 +50,7 @@ pub struct Site<'a> {
     pub options: &'a Options,
     pub effects: &'a Summaries,
     pub callees: &'a Callees,
-    /// The instruction may run many times in one run of the program.
+    /// The instruction may run many times, so that a small overhead adds up.
     pub repeated: bool,
     /// The instruction is inside a `Parallel`.
     pub in_chunk: bool,
@@ -62,13 +62,15 @@ pub struct Site<'a> {
 impl Site<'_> {
     /// Applies `rule` inside `region`. What is cold stays as it is.
     pub fn rewrite(&mut self, region: &mut Region, values: &mut Values, rule: Rule) {
-        let mut replaced = Substitution::default();
+        let (mut replaced, was_repeated) = (Substitution::default(), self.repeated);
         let mut builder = Builder::new(values, Span::default());
         for mut instruction in std::mem::take(&mut region.instructions) {
             if !replaced.is_empty() {
                 instruction.map_uses(&mut |value| *replaced.get(&value).unwrap_or(&value));
             }
             builder.span = instruction.span;
+            // Whatever made a scratch array has found enough work here to hide a small overhead.
+            self.repeated &= instruction.op != Op::Scratch;
             let before = builder.instructions.len();
             if let Some(results) = rule(self, &mut builder, &instruction) {
                 replaced.extend(instruction.results.into_iter().zip(results));
@@ -84,6 +86,7 @@ impl Site<'_> {
             }
             builder.instructions.push(instruction);
         }
+        self.repeated = was_repeated;
         region.instructions = builder.instructions;
         region.results.iter_mut().for_each(|result| *result = *replaced.get(result).unwrap_or(result));
     }

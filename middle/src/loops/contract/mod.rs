@@ -14,6 +14,7 @@
 //! The rows run in batches, which bound the memory for sums. `rest` stays as it was, and reads the
 //! sums that [`product`] left for it. Small and thin shapes run the original loops.
 
+mod block;
 mod kernel;
 mod plan;
 mod product;

@@ -13,7 +13,7 @@
 
 use idopt_core::{Binary, Comparison, Unary};
 
-use super::kernel::{self, Places};
+use super::block::Block;
 use super::plan::Plan;
 use crate::ir::*;
 use crate::loops::chunks::GRAIN;
@@ -25,25 +25,18 @@ use crate::loops::sums::{Buffers, Caution, Point};
 /// The most slots of packed columns: 8 MB.
 const MOST_PACKED: i64 = 1 << 20;
 
-/// The panels that one chunk packs, and the panels of rows that one multiplies.
-const PACKED_TOGETHER: i64 = 16;
-const MULTIPLIED_TOGETHER: i64 = 32;
-
-/// The terms packed at a time into each panel in turn, where a term's operands lie side by side.
-const ACROSS_DEPTH: i64 = 8;
-
 /// The slots of a cache line.
 const LINE: i64 = 8;
 
 pub struct Product<'a> {
-    plan: &'a Plan<'a>,
+    pub plan: &'a Plan<'a>,
     /// The rows and the columns, and the number of panels of each.
-    ranges: [Range; 2],
+    pub ranges: [Range; 2],
     panels: [Value; 2],
     /// The nest is part of a chunk already, and starts no more.
     in_chunk: bool,
-    sums: Buffers,
-    stride: Value,
+    pub sums: Buffers,
+    pub stride: Value,
     common: Option<Buffers>,
 }
 
@@ -101,7 +94,7 @@ impl<'a> Product<'a> {
     }
 
     /// Runs `body` on the numbers below `count`, in runs of `together`.
-    fn share(
+    pub fn share(
         &self,
         builder: &mut Builder,
         count: Value,
@@ -118,7 +111,7 @@ impl<'a> Product<'a> {
         });
     }
 
-    fn indices(&self, builder: &mut Builder, side: usize, panel: Value) -> Range {
+    pub fn indices(&self, builder: &mut Builder, side: usize, panel: Value) -> Range {
         self.ranges[side].run(builder, panel, self.plan.tile.sides()[side])
     }
 
@@ -126,7 +119,7 @@ impl<'a> Product<'a> {
         self.plan.nest.at(&[(self.plan.sides[0].index, row), (self.plan.sides[1].index, column)], caution)
     }
 
-    fn shared_terms(&self, builder: &mut Builder, [row, column]: [Value; 2]) -> Option<Range> {
+    pub fn shared_terms(&self, builder: &mut Builder, [row, column]: [Value; 2]) -> Option<Range> {
         let common = self.common.as_ref()?;
         let tile = builder.scale_add(row, self.panels[1], column);
         Some(common.load_range(builder, tile))
@@ -229,120 +222,5 @@ impl<'a> Product<'a> {
             });
         });
         packed.iter().for_each(|buffers| buffers.free(builder));
-    }
-}
-
-/// Some terms of some panels, which are packed together.
-struct Block<'a> {
-    product: &'a Product<'a>,
-    packed: &'a [Buffers; 2],
-    panels: [Range; 2],
-    terms: Range,
-    /// The terms that a panel has room for.
-    depth: Value,
-}
-
-impl Block<'_> {
-    fn panel_start(&self, builder: &mut Builder, side: usize, panel: Value) -> Value {
-        let before = builder.subtract(panel, self.panels[side].first);
-        let slots = builder.multiply(self.depth, self.product.plan.tile.sides()[side]);
-        builder.multiply(before, slots)
-    }
-
-    /// The number of runs of panels on each side, and the panels in a run, given the most.
-    fn runs(&self, builder: &mut Builder, most: [i64; 2]) -> [(Value, Value); 2] {
-        [0, 1].map(|side| {
-            let count = self.panels[side].trips(builder);
-            let length = builder.even_share(count, most[side]);
-            (builder.quotient_up(count, length), length)
-        })
-    }
-
-    /// Runs `body` on each number below `count`, on one thread if the block is small.
-    fn each_chunk(&self, builder: &mut Builder, count: Value, body: impl FnOnce(&mut Builder, Value)) {
-        let [rows, columns] = self.panels.map(|panels| panels.trips(builder));
-        let tiles = builder.multiply(rows, columns);
-        let steps = builder.multiply(tiles, self.depth);
-        let is_small = builder.test(Comparison::Less, steps, GRAIN as i64 / 4);
-        let together = builder.choose(is_small, count, 1);
-        self.product.share(builder, count, together, |builder, chunks| builder.each(chunks, body));
-    }
-
-    fn pack(&self, builder: &mut Builder) {
-        let runs = self.runs(builder, [PACKED_TOGETHER; 2]);
-        let count = builder.add(runs[0].0, runs[1].0);
-        self.each_chunk(builder, count, |builder, chunk| {
-            let numbers = [chunk, builder.subtract(chunk, runs[0].0)];
-            let pack = |builder: &mut Builder, side: usize| {
-                let panels = self.panels[side].run(builder, numbers[side], runs[side].1);
-                self.pack_panels(builder, side, panels);
-                Vec::new()
-            };
-            let is_rows = builder.compare(Comparison::Less, chunk, runs[0].0);
-            builder.if_else(is_rows, |builder| pack(builder, 0), |builder| pack(builder, 1));
-        });
-    }
-
-    fn pack_panels(&self, builder: &mut Builder, side: usize, panels: Range) {
-        let plan = self.product.plan;
-        let (packed, width) = (&plan.sides[side], plan.tile.sides()[side]);
-        let pack_terms = |builder: &mut Builder, terms: Range| {
-            builder.each(panels, |builder, panel| {
-                let (indices, start) =
-                    (self.product.indices(builder, side, panel), self.panel_start(builder, side, panel));
-                builder.each(terms, |builder, term| {
-                    let step = builder.subtract(term, self.terms.first);
-                    let (start, lanes) =
-                        (builder.scale_add(step, width, start), Range::below(builder, width));
-                    builder.each(lanes, |builder, lane| {
-                        let length = builder.add(lane, 1);
-                        let index = builder.block_end(indices.first, length, indices.last);
-                        let mut point = plan
-                            .nest
-                            .at(&[(packed.index, index), (plan.sum.counted.index, term)], plan.caution);
-                        let (operands, position) =
-                            (point.values(builder, &packed.operands), builder.add(start, lane));
-                        self.packed[side].store(builder, position, &operands);
-                    });
-                });
-            });
-        };
-        if packed.lies_across {
-            self.terms.each_block(builder, ACROSS_DEPTH, pack_terms);
-        } else {
-            pack_terms(builder, self.terms);
-        }
-    }
-
-    fn multiply(&self, site: &Site, builder: &mut Builder) {
-        let runs = self.runs(builder, [MULTIPLIED_TOGETHER, self.product.plan.tile.panels]);
-        let count = builder.multiply(runs[0].0, runs[1].0);
-        self.each_chunk(builder, count, |builder, chunk| {
-            let column_run = builder.quotient(chunk, runs[0].0);
-            let before = builder.multiply(column_run, runs[0].0);
-            let numbers = [builder.subtract(chunk, before), column_run];
-            let [rows, columns] =
-                [0, 1].map(|side| self.panels[side].run(builder, numbers[side], runs[side].1));
-            builder.each(rows, |builder, row| {
-                builder.each(columns, |builder, column| self.multiply_tile(site, builder, [row, column]));
-            });
-        });
-    }
-
-    fn multiply_tile(&self, site: &Site, builder: &mut Builder, panels: [Value; 2]) {
-        let Product { plan, sums, stride, .. } = self.product;
-        let shared = self.product.shared_terms(builder, panels);
-        let terms = shared.map_or(self.terms, |shared| shared.intersection(builder, self.terms));
-        let has_terms = builder.compare(Comparison::LessOrEqual, terms.first, terms.last);
-        builder.when(has_terms, |builder| {
-            let [first, last] =
-                [terms.first, terms.last].map(|term| builder.subtract(term, self.terms.first));
-            let offsets = [0, 1].map(|side| builder.multiply(panels[side], plan.tile.sides()[side]));
-            let corner = builder.scale_add(offsets[0], *stride, offsets[1]);
-            let panels =
-                [0, 1].map(|side| (&self.packed[side], self.panel_start(builder, side, panels[side])));
-            let places = Places { sums, corner, stride: *stride, panels };
-            kernel::emit(site, builder, plan, &places, Range::upwards(first, last));
-        });
     }
 }

@@ -25,36 +25,34 @@ pub struct Groups<'a> {
     plan: &'a Plan<'a>,
     /// The outer indices of this batch.
     batch: Range,
-    sums: &'a Buffers,
+    sums: Buffers,
     /// For each group, the range that its sums share, unless all have the same.
-    common: Option<&'a Buffers>,
+    common: Option<Buffers>,
 }
 
 impl Groups<'_> {
-    /// Emits the whole outer loop, which has `trips` iterations. `rule` gets the sums that are left.
-    pub fn emit(site: &mut Site, builder: &mut Builder, plan: &Plan, trips: Value, rule: Rule) -> Vec<Value> {
+    /// Emits the whole outer loop. `rule` gets the sums that are left.
+    pub fn emit(site: &mut Site, builder: &mut Builder, plan: &Plan, rule: Rule) -> Vec<Value> {
         let (outer, inner) = (plan.sum.around[0], plan.sum.counted);
-        let longest = builder.min(trips, BATCH);
-        let most_groups = builder.quotient_up(longest, plan.width);
-        let length = builder.multiply(most_groups, plan.width);
-        let sums = Buffers::new(builder, inner.carried, length);
-        let common = plan.is_ragged().then(|| Buffers::new(builder, &[inner.index; 2], most_groups));
-        let results =
-            builder.fold(Range { step: BATCH, ..outer.range }, outer.initial, |builder, first, carried| {
-                let batch = Range::upwards(first, builder.block_end(first, BATCH, outer.range.last));
-                let groups = Groups { plan, batch, sums: &sums, common: common.as_ref() };
-                groups.compute(site, builder);
-                site.emit_rewritten(builder, rule, |builder| groups.finish(builder, carried))
-            });
-        common.iter().chain([&sums]).for_each(|buffers| buffers.free(builder));
-        results
+        builder.fold(Range { step: BATCH, ..outer.range }, outer.initial, |builder, first, carried| {
+            let batch = Range::upwards(first, builder.block_end(first, BATCH, outer.range.last));
+            let length = batch.trips(builder);
+            let count = builder.quotient_up(length, plan.width);
+            let padded = builder.multiply(count, plan.width);
+            let sums = Buffers::new(builder, inner.carried, padded);
+            let common = plan.is_ragged().then(|| Buffers::new(builder, &[inner.index; 2], count));
+            let groups = Groups { plan, batch, sums, common };
+            groups.compute(site, builder, count);
+            groups.close_up(builder, length, padded);
+            let results = site.emit_rewritten(builder, rule, |builder| groups.finish(builder, carried));
+            groups.common.iter().chain([&groups.sums]).for_each(|buffers| buffers.free(builder));
+            results
+        })
     }
 
-    fn compute(&self, site: &Site, builder: &mut Builder) {
+    fn compute(&self, site: &Site, builder: &mut Builder, count: Value) {
         let Plan { width, is_columnwise, .. } = *self.plan;
         let outer = self.plan.sum.around[0];
-        let length = self.batch.trips(builder);
-        let count = builder.quotient_up(length, width);
         let all = Range::below(builder, count);
         let mut per_strip = builder.int(1);
         if is_columnwise {
@@ -72,10 +70,11 @@ impl Groups<'_> {
         let info = LoopInfo { independent: true, bound: outer.info.bound, ..LoopInfo::default() };
         let operands = [strips.first, strips.last, outer.bound];
         builder.emit(Op::For { step: 1, info }, &operands, vec![body], &[]);
+    }
 
-        // The sums of the last group go to the places that their indices suggest.
-        let places = Range::upwards(builder.multiply(all.last, width), builder.subtract(length, 1));
-        let padded = builder.multiply(count, width);
+    /// Moves the sums of the last group to the places that their indices suggest.
+    fn close_up(&self, builder: &mut Builder, length: Value, padded: Value) {
+        let places = Range::upwards(builder.subtract(padded, self.plan.width), builder.subtract(length, 1));
         let overlap = builder.subtract(padded, length);
         builder.each(places, |builder, place| {
             let source = builder.add(place, overlap);
@@ -94,7 +93,7 @@ impl Groups<'_> {
             });
         };
         if self.plan.is_columnwise {
-            let terms = match self.common {
+            let terms = match &self.common {
                 Some(_) => groups.hull(builder, |builder, group| self.terms(builder, group)),
                 None => self.terms(builder, groups.first),
             };
@@ -113,7 +112,7 @@ impl Groups<'_> {
 
     /// The range that the sums of `group` share.
     fn terms(&self, builder: &mut Builder, group: Value) -> Range {
-        match self.common {
+        match &self.common {
             Some(common) => common.load_range(builder, group),
             None => self.plan.nest.at(&[], Caution::None).range(builder, self.plan.sum.counted.range),
         }
@@ -126,7 +125,7 @@ impl Groups<'_> {
             nest.at(&[(sum.around[0].index, builder.add(first, lane))], Caution::None)
         };
         let mut common_first = None;
-        if let Some(common) = self.common {
+        if let Some(common) = &self.common {
             let everything = [builder.int(i64::MIN), builder.int(i64::MAX)];
             let shared = builder.fold(lanes, &everything, |builder, lane, shared| {
                 let own = point(builder, lane).range(builder, sum.counted.range);

@@ -40,6 +40,9 @@ const ROWS: usize = 8;
 /// A sum of fewer terms overlaps with the next one in the processor, or is unrolled.
 const FEWEST_TERMS: i64 = 16;
 
+/// The terms of all the sums together that repay a buffer.
+const FEWEST_IN_ALL: i64 = 1024;
+
 pub fn jam_sums(module: &mut Module, options: &Options) {
     rewrite_module(module, options, jam_if_possible);
 }
@@ -175,10 +178,13 @@ fn jam(site: &mut Site, builder: &mut Builder, plan: &Plan) -> Outcome {
         plan.nest.at(&[(outer.index, index)], Caution::None).range(builder, inner.range).trips(builder)
     });
     let terms = builder.max(at_first, at_last);
-    let pays = builder.all_at_least(&[(trips, plan.width), (terms, plan.fewest_terms())]);
+    let capped = [trips, terms].map(|count| builder.min(count, FEWEST_IN_ALL));
+    let in_all = builder.multiply(capped[0], capped[1]);
+    let least = if has_loop(inner.body) { FEWEST_IN_ALL / FEWEST_TERMS } else { FEWEST_IN_ALL };
+    let pays = builder.all_at_least(&[(trips, plan.width), (terms, plan.fewest_terms()), (in_all, least)]);
     let results = builder.if_else(
         pays,
-        |builder| Groups::emit(site, builder, plan, trips, jam_if_possible),
+        |builder| Groups::emit(site, builder, plan, jam_if_possible),
         |builder| outer.emit_copy(builder),
     );
     Ok((results, format!("{} sums advance together in vectors, each in its own order", plan.width)))
