@@ -128,7 +128,7 @@ impl<'c> Body<'_, 'c> {
         let is_vector = |value: &_| matches!(self.scope.values[*value], Type::Vector { .. });
         if self.unit.options.level < 2 || self.scope.is_cold {
             (None, None)
-        } else if body.any(&mut |inner| inner.results.iter().any(is_vector)) {
+        } else if info.auxiliary || body.any(&mut |inner| inner.results.iter().any(is_vector)) {
             (Some(self.unit.notes.finished_loop()), None)
         } else if info.independent
             && !body.any(&mut |inner| inner.is_loop() || matches!(inner.op, Op::Call(_)))

@@ -243,6 +243,8 @@ pub struct LoopInfo {
     pub pragmas: LoopPragmas,
     /// Proved: no iteration reads or writes an array slot that another writes.
     pub independent: bool,
+    /// An optimization made it for its own bookkeeping. It is not worth vectorising or splitting.
+    pub auxiliary: bool,
 }
 
 /// A loop's `bound` operand is its k if the bound is `Exact`, and otherwise 0.

@@ -38,11 +38,11 @@ pub trait Emit: Sized {
     fn splat(&mut self, scalar: Value, lanes: u8) -> Value;
     fn when(&mut self, condition: Value, then: impl FnOnce(&mut Self));
     fn cold(&mut self, body: impl FnOnce(&mut Self));
-    /// A loop whose iterations run in order.
+    /// A loop whose iterations run in order. No later pass transforms it.
     fn each(&mut self, range: Range, body: impl FnOnce(&mut Self, Value));
     /// A loop whose iterations touch different slots.
     fn each_independent(&mut self, range: Range, body: impl FnOnce(&mut Self, Value));
-    /// A loop with carried values.
+    /// As [`Emit::each`], with carried values.
     fn fold(
         &mut self,
         range: Range,
@@ -199,7 +199,8 @@ impl Emit for Builder<'_> {
         initial: &[Value],
         body: impl FnOnce(&mut Self, Value, &[Value]) -> Vec<Value>,
     ) -> Vec<Value> {
-        self.for_loop((range.first, range.last, range.step), LoopInfo::default(), initial, body)
+        let info = LoopInfo { auxiliary: true, ..LoopInfo::default() };
+        self.for_loop((range.first, range.last, range.step), info, initial, body)
     }
 
     fn parallel(&mut self, count: impl Operand, bound: impl Operand, chunk: impl FnOnce(&mut Self, Value)) {

@@ -5,7 +5,7 @@ use petgraph::algo::tarjan_scc;
 use petgraph::graphmap::DiGraphMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::counted::has_loop;
+use super::counted::{Counted, has_loop};
 use super::independence::{overwrites_foreign_array, starts_task};
 use super::reduction::Rounding;
 use crate::Options;
@@ -72,7 +72,8 @@ impl Site<'_> {
             // Whatever made a scratch array has found enough work here to hide a small overhead.
             self.repeated &= instruction.op != Op::Scratch;
             let before = builder.instructions.len();
-            if let Some(results) = rule(self, &mut builder, &instruction) {
+            let is_auxiliary = Counted::of(&instruction).is_some_and(|counted| counted.info.auxiliary);
+            if !is_auxiliary && let Some(results) = rule(self, &mut builder, &instruction) {
                 replaced.extend(instruction.results.into_iter().zip(results));
                 continue;
             }

@@ -80,7 +80,7 @@ impl Lowering<'_, '_> {
                 (LoopBound::Exact, self.positive(limit, "a loop's bound must be positive"))
             }
         };
-        let info = LoopInfo { bound, pragmas: looping.pragmas, independent: false };
+        let info = LoopInfo { bound, pragmas: looping.pragmas, ..LoopInfo::default() };
         let region = |this: &mut Self, own: &[Variable], body: Body<Self>| {
             let extra = this.builder.fresh(&extra);
             let mut region = this.region(&[own, &carried].concat(), |this| body(this, &extra));

@@ -14,6 +14,7 @@ const UNBOUNDED: LoopInfo = LoopInfo {
     bound: LoopBound::Unbounded,
     pragmas: core::LoopPragmas { peel: 0, unroll: core::Unroll::ByCost },
     independent: false,
+    auxiliary: false,
 };
 
 /// One slot of a place, which has a slot for each value that it holds.

@@ -77,8 +77,9 @@ pub fn emit(redirection: &mut Redirection, builder: &mut Builder, counted: Count
             });
         builder
             .when(missed[0], |builder| builder.cold(|builder| drop(counted.emit_over(builder, block, &[]))));
-        builder.each(slots, |builder, slot| {
-            stages.iter().for_each(|stage| apply(redirection, builder, stage, slot))
+        builder.for_loop((slots.first, slots.last, 1), LoopInfo::default(), &[], |builder, slot, _| {
+            stages.iter().for_each(|stage| apply(redirection, builder, stage, slot));
+            Vec::new()
         });
     });
 }
