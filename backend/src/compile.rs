@@ -11,7 +11,7 @@ use crate::target::Target;
 use crate::{Error, Format, Options};
 
 /// Lowering recurses as deeply as the program nests.
-const STACK_BYTES: usize = 1 << 30;
+const STACK_BYTES: usize = 256 << 20;
 
 /// LLVM's passes: the least `-O` level at which each group runs, and the group.
 ///

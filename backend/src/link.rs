@@ -91,5 +91,8 @@ fn install(source: &Path, output: &Path) -> io::Result<()> {
 }
 
 pub fn cannot_write(path: &Path, error: io::Error) -> Error {
-    Error::Link(format!("cannot write '{}': {}", path.display(), error.kind()))
+    // The error's own text would name the draft.
+    let cause =
+        if error.kind() == ErrorKind::NotFound { "no such folder".into() } else { error.kind().to_string() };
+    Error::Link(format!("cannot write '{}': {cause}", path.display()))
 }

@@ -67,26 +67,27 @@ pub fn lower<'c>(
     options: &'c Options,
 ) -> LlvmModule<'c> {
     let unit = Unit::new(context, llvm, target, options);
-    match contents {
-        Contents::Executable(module, sources) | Contents::Loadable(module, sources) if part.number > 0 => {
-            unit.add_program(module, sources);
-        }
-        Contents::Executable(module, sources) => {
-            unit.add_main(unit.add_program(module, sources).as_basic_value_enum())
-        }
+    let (module, sources) = match contents {
+        Contents::Executable(module, sources) | Contents::Loadable(module, sources) => (module, sources),
         Contents::Library(prototypes) => {
             for prototype in prototypes {
                 let program = unit.add_program(prototype.export.module, prototype.export.sources);
                 unit.add_export(prototype, program.as_basic_value_enum());
             }
+            return unit.finish();
         }
-        Contents::Loadable(module, sources) => {
-            let program = unit.add_program(module, sources);
+    };
+    let program = unit.add_program(module, sources);
+    // Up to here every part has the same functions, and so they all agree on whose each is.
+    part.keep(&unit.llvm, &unit.movable.borrow());
+    match contents {
+        _ if part.number > 0 => {}
+        Contents::Executable(..) => unit.add_main(program.as_basic_value_enum()),
+        _ => {
             program.set_name(PROGRAM_SYMBOL);
             program.set_linkage(Linkage::External);
         }
     }
-    part.keep(&unit.llvm, &unit.movable.borrow());
     unit.finish()
 }
 

@@ -60,3 +60,36 @@ fn a_parallel_loop_runs_every_chunk_and_fails_as_the_lowest() {
     assert_prints(run("1000001 1000000"), "(500000500000)");
     assert_fails(run("1000001 500000"), "index [500001] is out of bounds (0,500000)");
 }
+
+/// With so many chunks of nearly equal size, the parts agree on who compiles which only if they
+/// see exactly the same program.
+#[test]
+fn an_executable_links_from_several_parts() {
+    const LOOPS: i64 = 150;
+    let module = module([function(&[], |builder, _| {
+        let (zero, one) = (builder.int(0), builder.int(1));
+        let total = builder.value(Op::Scratch, &[zero, zero], array(Element::Int));
+        builder.effect(
+            Op::Store { write: Write::Define, check_bounds: false, tracked: false },
+            &[total, zero, zero],
+        );
+        for length in 0..LOOPS {
+            let chunk = builder.region(&[Type::Int], |builder, _| {
+                let add = builder.region(&[Type::Int], |builder, old| {
+                    vec![(0..=length % 5).fold(old[0], |sum, _| builder.binary(Binary::Add, sum, one))]
+                });
+                builder.emit(Op::Update { check_bounds: false }, &[total, zero], vec![add], &[])
+            });
+            builder.emit(Op::Parallel, &[one, zero], vec![chunk], &[]);
+        }
+        let read = Op::Load { read: Read::Fetch, check_bounds: false, presence: Presence::Full };
+        vec![builder.value(read, &[total, zero], Type::Int)]
+    })]);
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("program");
+    idopt_backend::link_executable(&module, &sources(), &Options::default(), &path).unwrap();
+    assert_eq!(
+        std::process::Command::new(&path).output().unwrap().stdout,
+        format!("({})\n", 3 * LOOPS).as_bytes()
+    );
+}
