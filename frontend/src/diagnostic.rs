@@ -7,7 +7,7 @@ use idopt_core::{FileId, Sources, Span};
 
 use crate::limits;
 
-/// Source lines longer than this are named but not shown.
+/// Source lines longer than this are named but not shown, and titles are cut short.
 const LONGEST_LINE_SHOWN: usize = 400;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -90,7 +90,8 @@ pub fn render(diagnostics: &[Diagnostic], sources: &Sources, colour: bool) -> St
 }
 
 fn to_report(diagnostic: &Diagnostic, sources: &Sources) -> report::Diagnostic<FileId> {
-    let mut report = report::Diagnostic::error().with_message(&diagnostic.title);
+    let mut report =
+        report::Diagnostic::error().with_message(format!("{:.LONGEST_LINE_SHOWN$}", diagnostic.title));
     for (position, Label { span, text }) in diagnostic.labels.iter().enumerate() {
         let place = sources.locate(*span);
         if place.line_text.len() > LONGEST_LINE_SHOWN || place.line_text.contains(is_unprintable) {

@@ -8,7 +8,7 @@ use crate::Diagnostic;
 pub const SOURCE_BYTES: usize = 8 << 20;
 /// Depth of an expression, where each bracket and each operator of a chain is a level.
 pub const NESTING: usize = 25_000;
-/// Generators and filters in one comprehension clause, and parameters of one function.
+/// Parameters, arguments, fields, instances of one name, and generators and filters of one clause.
 pub const SEQUENCE: usize = 1_000;
 /// Names in one type, written out in full.
 pub const TYPE_SIZE: usize = 10_000;
@@ -20,8 +20,8 @@ pub const FAMILY_WIDTH: usize = 64;
 pub const ALTERNATIVES: usize = 5_000;
 /// Tests in one compiled match.
 pub const MATCH_TESTS: usize = 50_000;
-/// Overloaded operations that one definition leaves for its uses to resolve.
-pub const OPEN_OVERLOADS: usize = 2_000;
+/// Type variables, and overloaded operations, that one definition leaves for its uses to resolve.
+pub const OPEN_TYPES: usize = 2_000;
 /// Instances that resolve through one another.
 pub const INSTANCE_DEPTH: usize = 64;
 /// Types at which one definition is used.

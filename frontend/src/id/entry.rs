@@ -19,7 +19,8 @@ pub fn apply(context: &mut Context, program: &mut Expr) -> Vec<Binder> {
             continue;
         }
         if !is_readable(context, ty) {
-            let title = format!("the command line cannot supply a {}", Shower::new(context).show(ty));
+            let title =
+                format!("the command line cannot supply a value of type {}", Shower::new(context).show(ty));
             let hint =
                 "the entry's parameters are numbers, booleans, strings, and arrays of numbers or booleans";
             let label = format!("parameter {} has this type", arguments.len() + 1);

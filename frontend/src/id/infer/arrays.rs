@@ -2,7 +2,7 @@
 
 use idopt_core::{Mutability, Span};
 
-use super::Inference;
+use super::{Inference, messages};
 use crate::id::array_name::ArrayName;
 use crate::id::context::{Binder, Constraint, Operation, Reach};
 use crate::id::syntax::Mark;
@@ -52,8 +52,10 @@ impl Inference<'_, '_> {
         if mutability != Mutability::Functional {
             self.touch(Reach::WORLD);
         }
-        let expected = self.context.types.bounds(rank);
-        self.check(bounds, expected);
+        let (found, expected) = (self.infer(bounds), self.context.types.bounds(rank));
+        if self.context.types.unify(found, expected).is_err() {
+            self.context.errors.push(messages::wrong_bounds(self.context, found, rank, bounds.span));
+        }
         let elements = self.fresh_types(count);
         elements
             .into_iter()

@@ -40,7 +40,7 @@ impl Inference<'_, '_> {
             .for_each(|(member, variables)| self.check_generality(member, variables));
         let (parameters, constraints) = self.generalise(&members, &types, start, reach);
         for binder in binders {
-            let ty = self.within_limits(binder, constraints.len());
+            let ty = self.within_limits(binder, parameters.len().max(constraints.len()));
             let (parameters, constraints) = (parameters.clone(), constraints.clone());
             let info = &mut self.context.binders[binder];
             info.scheme = ty.map(|ty| Rc::new(Scheme { parameters, constraints, ty }));
@@ -146,12 +146,14 @@ impl Inference<'_, '_> {
     }
 
     /// The binder's type, unless it is refused. Its uses then cause no further errors.
-    fn within_limits(&mut self, binder: Binder, constraints: usize) -> Option<Type> {
+    fn within_limits(&mut self, binder: Binder, open: usize) -> Option<Type> {
         let (ty, span) = (self.type_of(binder), self.context.binders[binder].span);
-        let error = match () {
-            () if self.context.types.is_too_large(ty) => limits::type_too_large(span),
-            () if constraints > limits::OPEN_OVERLOADS => too_open(span),
-            () => return Some(ty),
+        let error = if self.context.types.is_too_large(ty) {
+            limits::type_too_large(span)
+        } else if open > limits::OPEN_TYPES {
+            too_open(span)
+        } else {
+            return Some(ty);
         };
         self.context.errors.push(error);
         None
@@ -159,6 +161,6 @@ impl Inference<'_, '_> {
 }
 
 fn too_open(span: Span) -> Diagnostic {
-    Diagnostic::new(span, "this definition leaves too many overloaded operations open")
-        .hint(format!("the limit is {}; give it a `typeof`", limits::OPEN_OVERLOADS))
+    Diagnostic::new(span, "this definition leaves too many types open")
+        .hint(format!("the limit is {}; give it a `typeof`", limits::OPEN_TYPES))
 }

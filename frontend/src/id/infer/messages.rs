@@ -2,11 +2,11 @@
 
 use idopt_core::{Mutability, Span};
 
-use crate::Diagnostic;
 use crate::diagnostic::count;
 use crate::id::context::{Binder, Constraint, Context, Overload};
 use crate::id::tree::{Expr, ExprKind, Signature};
 use crate::id::types::{Head, Mismatch, Shower, Type};
+use crate::{Diagnostic, limits};
 
 pub fn mismatch(
     context: &Context,
@@ -33,7 +33,10 @@ pub fn mismatch(
         (Some(Head::Float), Some(Head::Int)) => error
             .hint("ints and floats do not mix: convert with `float`, or with `round`, `floor` or `truncate`"),
         (Some(Head::Function), Some(other)) if other != Head::Function => {
-            error.hint("an argument may be missing; a negative one needs parentheses, as in `f (-1)`")
+            error.hint("is an argument missing?")
+        }
+        (Some(Head::Int | Head::Float), Some(Head::Function)) => {
+            error.hint("`f -1` subtracts from `f`; a negative argument needs parentheses: `f (-1)`")
         }
         (Some(found), Some(other)) if is_delay(found) && !is_delay(other) => {
             error.hint("`force` gives a delay's value")
@@ -66,7 +69,13 @@ pub fn not_a_function(context: &Context, function: &Expr, accepted: usize, argum
 
 pub fn missing_else(context: &Context, expected: Type, span: Span) -> Diagnostic {
     Diagnostic::new(span, "this `if` has no `else`")
-        .label(format!("its value must be a {}", Shower::new(context).show(expected)))
+        .label(format!("its value must have type {}", Shower::new(context).show(expected)))
+}
+
+pub fn wrong_bounds(context: &Context, found: Type, rank: usize, span: Span) -> Diagnostic {
+    Diagnostic::new(span, format!("these are not the bounds of {}", count(rank, "dimension")))
+        .label(format!("they have type {}", Shower::new(context).show(found)))
+        .hint(format!("write a pair of ints for each: `{}`", vec!["(1,n)"; rank].join(",")))
 }
 
 pub fn too_general(context: &Context, signature: &Signature, actual: Type) -> Diagnostic {
@@ -135,10 +144,10 @@ pub fn wrong_subscript(context: &mut Context, constraint: Constraint, actual: Ty
     let array = shower.show(context.types.arguments(actual)[0]);
     if index_fits {
         let label = format!("expected {}, found {}", shower.show(used_element), shower.show(element));
-        return at_site(constraint, "mismatched types".into()).label(format!("{label} in a {array}"));
+        return at_site(constraint, "mismatched types".into()).label(format!("{label} in this {array}"));
     }
     at_site(constraint, "this subscript does not fit the array".into()).label(format!(
-        "a {array} takes {}, not {}",
+        "this {array} takes {}, not {}",
         shower.show(index),
         shower.show(used_index)
     ))

@@ -53,6 +53,7 @@ impl Inference<'_, '_> {
                 Operation::Subscript(_) => types.arguments(constraint.ty)[0],
             };
             match seen.entry((constraint.operation, types.identity(decisive, &mut shapes))) {
+                Entry::Occupied(_) if decisive == constraint.ty => false,
                 Entry::Occupied(first) => types.unify(*first.get(), constraint.ty).is_err(),
                 Entry::Vacant(slot) => {
                     slot.insert(constraint.ty);

@@ -1,7 +1,7 @@
 //! The endless families of the library, such as `make_k_nD_arrays` and `zipN`. A member is written
 //! out in Id when a program first names it.
 
-use idopt_core::Mutability::{self, Functional, TakeAndPut, WriteOnce};
+use idopt_core::Mutability::{Functional, TakeAndPut, WriteOnce};
 
 use crate::id::array_name::ArrayName;
 use crate::limits;
@@ -98,13 +98,16 @@ fn array_member(prefix: &str, arrays: ArrayName) -> Option<String> {
             "typeof $name = ($Bounds) -> (($Index) -> ($Elements)) -> ($Arrays) -> void;
              defsubst $name ($bounds) f ($arrays) = $for $values = f ($index); $stores $end;"
         }
-        (_, mutability, 1) => single_array_template(prefix, mutability)?,
+        (_, _, 1) => single_array_template(prefix, arrays)?,
         _ => return None,
     };
     Some(expand(template, arrays))
 }
 
-fn single_array_template(prefix: &str, mutability: Mutability) -> Option<&'static str> {
+fn single_array_template(
+    prefix: &str,
+    ArrayName { mutability, rank, .. }: ArrayName,
+) -> Option<&'static str> {
     Some(match (prefix, mutability) {
         ("", WriteOnce | TakeAndPut) | ("mk_", TakeAndPut) => "typeof $name = ($Bounds) -> $Array *0;",
         ("bounds~", _) => "typeof $name = $Array *0 -> ($Bounds);",
@@ -125,6 +128,11 @@ fn single_array_template(prefix: &str, mutability: Mutability) -> Option<&'stati
         ("map~", Functional) => {
             "typeof $name = (*0 -> *1) -> $Array *0 -> $Array *1;
              defsubst $name f a = { $bounds = bounds a in {$keyword $bounds of [$index] = f a[$index] || $generators} };"
+        }
+        // The rows' results are folded in turn, so they must have the type of the elements.
+        ("fold~", Functional) if rank > 1 => {
+            "typeof $name = (*0 -> *0 -> *0) -> *0 -> $Array *0 -> *0;
+             defsubst $name f start a = { $bounds = bounds a in $rows a[$index] $folded };"
         }
         ("foldl~" | "fold~", Functional) => {
             "typeof $name = (*0 -> *1 -> *0) -> *0 -> $Array *1 -> *0;
@@ -167,7 +175,8 @@ fn single_array_template(prefix: &str, mutability: Mutability) -> Option<&'stati
 }
 
 /// `$for` and `$end` enclose statements for every index. `$carry` (or `$back`, from the last index
-/// down) and `$carried` enclose the next value of `z`, and stand for its final value.
+/// down) and `$carried` enclose the next value of `z`, and stand for its final value. `$rows`
+/// and `$folded` enclose an element, and fold each dimension from `start`.
 fn expand(template: &str, arrays: ArrayName) -> String {
     let dimensions = |pattern, separator| numbered(arrays.rank, pattern, separator);
     let each_array = |pattern, separator| numbered(arrays.count, pattern, separator);
@@ -193,6 +202,8 @@ fn expand(template: &str, arrays: ArrayName) -> String {
         ("$end", dimensions("}", "")),
         ("$carry", dimensions("{for i# <- l# to u# do next z =", " ")),
         ("$back", dimensions("{for i# <- u# downto l# do next z =", " ")),
+        ("$rows", dimensions("{ z = start in {for i# <- l# to u# do next z = f z", " ")),
+        ("$folded", dimensions("finally z} }", " ")),
         ("$carried", dimensions("finally z}", " ")),
     ];
     let template = template.replace("\n             ", "\n");

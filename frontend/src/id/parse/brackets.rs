@@ -5,6 +5,7 @@
 //! each is parsed alone and one error does not hide the next.
 
 use idopt_core::{FileId, Span};
+use rustc_hash::FxHashSet;
 
 use super::token::{Spanned, Token};
 use crate::{Diagnostic, limits};
@@ -58,7 +59,10 @@ fn match_brackets(tokens: &[Spanned], file: FileId) -> Result<Vec<usize>, Diagno
     // Each open bracket, with the depth just outside it.
     let mut open: Vec<(usize, usize)> = Vec::new();
     let mut depth = 0;
+    // The opening braces of array literals, in which a minus sign starts an element.
+    let mut literals = FxHashSet::default();
     for (at, (_, token, _)) in tokens.iter().enumerate() {
+        let innermost = open.last().map_or(0, |&(_, outside)| outside + 1);
         match token {
             OpenParenthesis | OpenBracket | OpenBrace => {
                 let chained = *token == OpenBracket && at > 0 && tokens[at - 1].1 == CloseBracket;
@@ -81,7 +85,13 @@ fn match_brackets(tokens: &[Spanned], file: FileId) -> Result<Vec<usize>, Diagno
                 }
                 (partners[at], partners[opener], depth) = (opener, at, outside);
             }
-            Semicolon | Bar | Barrier => depth = open.last().map_or(0, |&(_, outside)| outside + 1),
+            Of if !matches!(tokens.get(at + 1), Some((_, OpenBracket, _))) => {
+                literals.extend(
+                    open.last().map(|&(opener, _)| opener).filter(|it| matches!(tokens[it + 1].1, Array(_))),
+                );
+            }
+            Minus if open.last().is_some_and(|(opener, _)| literals.contains(opener)) => depth = innermost,
+            Semicolon | Bar | Barrier => depth = innermost,
             Name(_) | Int(_) | Float(_) | Char(_) | String(_) | Symbol(_) | Blank | Comma | Then | Else => {}
             _ => depth += 1,
         }

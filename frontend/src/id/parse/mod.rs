@@ -37,6 +37,9 @@ pub fn statements(sources: &Sources, span: Span) -> Parsed<Vec<Statement>> {
             Ok(parsed) => statements.extend(parsed),
             Err(error) => errors.push(explain(error, tokens, sources, span.file)),
         }
+        if errors.len() >= limits::ERRORS_SHOWN {
+            break;
+        }
     }
     if errors.is_empty() { Ok(statements) } else { Err(errors) }
 }
@@ -85,8 +88,8 @@ fn explain(
     let text = sources.text(span);
     let error = Diagnostic::new(span, format!("unexpected `{text:.40}`")).label(label);
     let before = &tokens[..tokens.partition_point(|&(at, ..)| at < start)];
-    let line_of = |start| sources.locate(Span { file, start, end: start }).line;
-    let starts_line = before.last().is_some_and(|&(at, ..)| line_of(at) < line_of(start));
+    let starts_line =
+        before.last().is_some_and(|&(at, ..)| sources.text(Span { start: at, ..span }).contains('\n'));
     match advise(before, &token, &expected, starts_line) {
         Some(hint) => error.hint(hint),
         None if token.is_reserved_word() && !expected.contains(&"+") && expected.contains(&"name") => {
@@ -132,7 +135,7 @@ fn advise(before: &[Spanned], found: &Token, expected: &[&str], starts_line: boo
     Some(match (before.last().map(|(_, token, _)| token), found) {
         (Some(Bang | Slash), Equals) => "\"not equal\" is written `<>`",
         (Some(Star), Star) => "a power is written `x ^ n`",
-        (Some(Slash), Slash | Star) => "a comment starts with `%`",
+        (Some(Slash), Slash | Star) | (None, Slash) => "a comment starts with `%`",
         (_, Equals) if expected.contains(&"then") || expected.contains(&"do") || expected.contains(&")") => {
             "equality is written `==`"
         }
@@ -140,8 +143,8 @@ fn advise(before: &[Spanned], found: &Token, expected: &[&str], starts_line: boo
         (_, Equals | Def | Defsubst | Type | Typeof | Typesyn | Abstype | At) if ends_statement => {
             "is a `;` missing after the statement before?"
         }
-        (_, For | While | Case | Fun | Seq | Record) | (_, Array(_))
-            if starts_line || expected.contains(&"{") =>
+        (_, For | While | Case | Fun | Seq | Record | Array(_))
+            if starts_line || expected.contains(&"if") =>
         {
             "this word is reserved for a construct in braces, as in `{for i <- 1 to n do ...}`"
         }

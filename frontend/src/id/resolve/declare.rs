@@ -279,6 +279,14 @@ impl Resolver<'_, '_> {
         }
         for instance in instances {
             let Some(binder) = self.variable(instance) else { continue };
+            if !self.within(
+                self.context.overloads[overload].instances.len() + 1,
+                limits::SEQUENCE,
+                "instances",
+                name.span,
+            ) {
+                return;
+            }
             let overload_info = &mut self.context.overloads[overload];
             if !overload_info.instances.contains(&binder) {
                 overload_info.instances.push(binder);

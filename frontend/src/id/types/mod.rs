@@ -64,6 +64,7 @@ pub enum Mismatch {
     Different,
     /// A type would have to contain itself.
     Infinite,
+    TooLarge,
 }
 
 /// What [`Types::identity`] has seen.
@@ -133,6 +134,18 @@ impl Types {
             ty = next;
         }
         ty
+    }
+
+    /// Like [`Self::find`], and shortens the way for next time.
+    fn compress(&mut self, mut ty: Type) -> Type {
+        let root = self.find(ty);
+        while let Node::Link(next) = self.nodes[ty]
+            && next != root
+        {
+            self.overwrite(ty, Node::Link(root));
+            ty = next;
+        }
+        root
     }
 
     /// `None` for a variable.
@@ -206,7 +219,8 @@ impl Types {
 
     /// A copy with each variable replaced. `known` holds the replacements made so far.
     pub fn map(&mut self, ty: Type, known: &mut Substitution, other: &impl Fn(Type) -> Type) -> Type {
-        let ty = self.find(ty);
+        let ty = self.compress(ty);
+        self.trail.clear();
         if let Some(&replacement) = known.get(&ty) {
             return replacement;
         }
@@ -266,7 +280,7 @@ impl Types {
     }
 
     fn merge(&mut self, left: Type, right: Type) -> Result<(), Mismatch> {
-        let (left, right) = (self.find(left), self.find(right));
+        let (left, right) = (self.compress(left), self.compress(right));
         if left == right {
             return Ok(());
         }
@@ -293,7 +307,11 @@ impl Types {
 
     fn bind(&mut self, variable: Type, level: u32, ty: Type) -> Result<(), Mismatch> {
         if self.ground_size(ty).is_none() {
-            for inner in self.variables([ty]).0 {
+            let (variables, size) = self.variables([ty]);
+            if size > limits::TYPE_SIZE {
+                return Err(Mismatch::TooLarge);
+            }
+            for inner in variables {
                 if inner == variable {
                     return Err(Mismatch::Infinite);
                 }
