@@ -88,7 +88,7 @@ impl Inference<'_, '_> {
         arrays.arrays.iter().zip(&types).for_each(|(&array, &ty)| self.bind(array, ty));
         let ty = self.context.types.pack(&types);
         // A recurrence reads the arrays through the name that is bound to them.
-        expected.inspect(|&expected| _ = self.context.types.unify(ty, expected));
+        expected.inspect(|&expected| self.anticipate(ty, expected));
         arrays.clauses.iter_mut().for_each(|clause| self.check(clause, Type::VOID));
         ty
     }

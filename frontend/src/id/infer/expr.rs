@@ -103,8 +103,16 @@ impl Inference<'_, '_> {
 
     fn tuple(&mut self, components: &mut [Expr], expected: Type) -> Type {
         let types = self.components(components.len(), expected);
-        components.iter_mut().zip(&types).for_each(|(component, &ty)| self.check(component, ty));
-        self.context.types.pack(&types)
+        let tuple = self.context.types.pack(&types);
+        self.anticipate(tuple, expected);
+        components.iter_mut().zip(types).for_each(|(component, ty)| self.check(component, ty));
+        tuple
+    }
+
+    /// Tells the expected type what is known before the parts are checked. A mismatch is left for
+    /// [`Self::check`] to report, with the whole type.
+    pub(super) fn anticipate(&mut self, ty: Type, expected: Type) {
+        _ = self.context.types.unify(ty, expected);
     }
 
     /// The parameter and result of a type that is, or can become, a function's.
@@ -140,8 +148,7 @@ impl Inference<'_, '_> {
     fn function(&mut self, clauses: &mut [Clause], expected: Type) -> Type {
         let (parameters, result) = (self.fresh_types(clauses[0].patterns.len()), self.fresh());
         let ty = self.context.types.function(&parameters, result);
-        // If this fails, the caller reports it with the function's whole type.
-        _ = self.context.types.unify(ty, expected);
+        self.anticipate(ty, expected);
         self.clauses(clauses, &parameters, result);
         ty
     }
@@ -212,8 +219,7 @@ impl Inference<'_, '_> {
             self.touch(Reach::WORLD);
         }
         let (ty, types) = self.constructor_type(constructor);
-        // If this fails, the caller reports it once the fields are known.
-        _ = self.context.types.unify(ty, expected);
+        self.anticipate(ty, expected);
         for (field, ty) in fields.iter_mut().zip(types) {
             field.iter_mut().for_each(|field| self.check(field, ty));
         }

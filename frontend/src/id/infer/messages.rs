@@ -15,6 +15,9 @@ pub fn mismatch(
     mismatch: Mismatch,
     span: Span,
 ) -> Diagnostic {
+    if mismatch == Mismatch::TooLarge {
+        return limits::type_too_large(span);
+    }
     let mut shower = Shower::new(context);
     let label = format!("expected {}, found {}", shower.show(expected), shower.show(found));
     if mismatch == Mismatch::Infinite {

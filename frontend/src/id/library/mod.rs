@@ -181,3 +181,6 @@ pub fn value(context: &mut Context, binder: Binder) -> Rc<Expr> {
     context.library.values.insert(binder, Some(value.clone()));
     value
 }
+
+#[cfg(test)]
+mod tests;
