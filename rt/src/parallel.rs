@@ -157,7 +157,8 @@ impl Team {
     fn start(&self, run: &'static Run) -> Option<ThreadPool> {
         let builder = ThreadPoolBuilder::new().num_threads(run.threads - 1).spawn_handler(|thread| {
             // SAFETY: the thread borrows only the run, whose end joins it.
-            lock(&self.threads).push(unsafe { stack::spawn(move || Worker::enter(run, || thread.run())) }?);
+            lock(&self.threads)
+                .push(unsafe { stack::spawn(run.threads, move || Worker::enter(run, || thread.run())) }?);
             Ok(())
         });
         builder.build().ok()

@@ -66,7 +66,7 @@ impl Run {
             outcome
         };
         // SAFETY: the thread is joined below.
-        let thread = unsafe { stack::spawn(|| Worker::enter(run, as_worker)) };
+        let thread = unsafe { stack::spawn(1, || Worker::enter(run, as_worker)) };
         let thread = thread.map_err(|error| {
             Stop::new(RUN_TIME_ERROR, format!("out of memory: cannot start a thread: {error}"))
         })?;

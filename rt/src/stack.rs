@@ -22,13 +22,15 @@ const RESERVE: usize = 256 << 10;
 const SHALLOW: usize = 2 << 20;
 const SIGNAL_STACK: usize = 64 << 10;
 
-/// Starts a thread with the largest stack that the system grants. Its pages cost nothing until used.
+/// Starts a thread with a large stack, whose pages cost nothing until used. If address space is
+/// limited, it gets one of `shares` equal parts of what is set aside for stacks.
 ///
 /// # Safety
 /// The thread is joined before anything that `work` borrows ends.
-pub unsafe fn spawn<T: Send>(work: impl FnOnce() -> T + Send) -> io::Result<JoinHandle<T>> {
+pub unsafe fn spawn<T: Send>(shares: usize, work: impl FnOnce() -> T + Send) -> io::Result<JoinHandle<T>> {
     let work = Arc::new(Mutex::new(Some(work)));
-    let mut size = LARGEST.min(memory::limit() / 2);
+    // Clusters often limit the address space, of which the heap needs the most.
+    let mut size = LARGEST.min(memory::limit() / 2).min(address_space() / 4 / shares).max(SMALLEST);
     loop {
         let work = Arc::clone(&work);
         let take = move || work.lock().ok().and_then(|mut work| work.take()).expect("one thread starts");
@@ -38,6 +40,13 @@ pub unsafe fn spawn<T: Send>(work: impl FnOnce() -> T + Send) -> io::Result<Join
             outcome => return outcome,
         }
     }
+}
+
+fn address_space() -> usize {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+    // SAFETY: it fills in plain data.
+    unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
+    limit.rlim_cur as usize
 }
 
 pub struct Stack {

@@ -65,7 +65,7 @@ fn a_parallel_loop_runs_every_chunk_and_fails_as_the_lowest() {
 /// see exactly the same program.
 #[test]
 fn an_executable_links_from_several_parts() {
-    const LOOPS: i64 = 150;
+    const LOOPS: i64 = 60;
     let module = module([function(&[], |builder, _| {
         let (zero, one) = (builder.int(0), builder.int(1));
         let total = builder.value(Op::Scratch, &[zero, zero], array(Element::Int));
@@ -76,7 +76,7 @@ fn an_executable_links_from_several_parts() {
         for length in 0..LOOPS {
             let chunk = builder.region(&[Type::Int], |builder, _| {
                 let add = builder.region(&[Type::Int], |builder, old| {
-                    vec![(0..=length % 5).fold(old[0], |sum, _| builder.binary(Binary::Add, sum, one))]
+                    vec![(0..=length).fold(old[0], |sum, _| builder.binary(Binary::Add, sum, one))]
                 });
                 builder.emit(Op::Update { check_bounds: false }, &[total, zero], vec![add], &[])
             });
@@ -90,6 +90,6 @@ fn an_executable_links_from_several_parts() {
     idopt_backend::link_executable(&module, &sources(), &Options::default(), &path).unwrap();
     assert_eq!(
         std::process::Command::new(&path).output().unwrap().stdout,
-        format!("({})\n", 3 * LOOPS).as_bytes()
+        format!("({})\n", LOOPS * (LOOPS + 1) / 2).as_bytes()
     );
 }

@@ -148,6 +148,10 @@ impl<'a> Printer<'a> {
         }
         let shapes = || declared.iter().map(|field| &field.shape);
         let contents = fields(object, shapes().map(Shape::words).sum())?;
+        // No program leaves a list open on purpose.
+        if data.style == Style::List && contents.contains(&Content::Empty) {
+            return Err(deadlock::of_builders());
+        }
         let mut steps = Vec::new();
         for (at, (shape, contents)) in split(shapes(), &contents).enumerate() {
             let (before, position): (&[&str], _) = match (data.style, at) {

@@ -43,6 +43,13 @@ pub fn of_holes(array: Gc<Array>) -> Option<Gc<Failure>> {
     (search.cause.is_some() || !search.frontier.is_empty()).then(|| search.conclude(None))
 }
 
+/// Why a field that some builder should have filled is empty.
+pub fn of_builders() -> Gc<Failure> {
+    let mut search = Search::default();
+    search.follow_builders();
+    search.conclude(None)
+}
+
 /// The failure of a read that finds its slot empty for good.
 pub fn of_empty_slot(element: Option<(Gc<Array>, usize)>, site: SiteId) -> Gc<Failure> {
     element.map_or(worker().builder_failure.get(), |(array, _)| array.failure.get()).unwrap_or_else(|| {
