@@ -44,6 +44,7 @@ const PASSES: &[Pass] = &[
     CLEAN_UP,
     ("transform-nests", 3, |module, context| affine::transform_nests(module, context.options)),
     CLEAN_UP,
+    ("gather-updates", 2, |module, context| loops::gather_updates(module, context.options)),
     ("block-contractions", 3, |module, context| loops::block_contractions(module, context.options)),
     ("jam-sums", 3, |module, context| loops::jam_sums(module, context.options)),
     ("privatise-accumulators", 2, |module, context| loops::privatise_accumulators(module, context.options)),

@@ -18,7 +18,7 @@ mod sums;
 mod terms;
 mod work;
 
-pub use accumulate::privatise_accumulators;
+pub use accumulate::{gather_updates, privatise_accumulators};
 pub use contract::block_contractions;
 pub use jam::jam_sums;
 pub use parallel::parallelise;

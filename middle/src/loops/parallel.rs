@@ -20,13 +20,12 @@
 
 use idopt_core::Comparison;
 
-use super::chunks::{Chunks, GRAIN};
-use super::counted::{Counted, Range, has_loop};
+use super::chunks::{GRAIN, Grid};
+use super::counted::{Counted, Range};
 use super::emit::Emit;
 use super::independence::check_independent;
 use super::reduction::{Reduction, reductions};
 use super::rewrite::{Outcome, PARALLEL, Refusal, Site, rewrite_module};
-use super::slice::defined_in;
 use super::terms::Terms;
 use super::work::Work;
 use crate::Options;
@@ -34,9 +33,6 @@ use crate::ir::*;
 
 /// Sixteen chunks for each of 64 cores even out iterations of very different lengths.
 const MOST_CHUNKS: i64 = 1024;
-
-/// An outer loop with fewer iterations than this shares the chunks with the loop inside it.
-const ENOUGH_CHUNKS: i64 = 128;
 
 /// The loops inside a loop with fewer iterations than this have chunks of their own.
 const FEW_ITERATIONS: i64 = 32;
@@ -112,41 +108,32 @@ fn split(
     site: &mut Site,
     builder: &mut Builder,
     counted: Counted,
-    reductions: &[Reduction],
+    carried: &[Reduction],
     wanted: Value,
 ) -> Vec<Value> {
     let wanted = builder.min(wanted, MOST_CHUNKS);
-    let rows = Chunks::new(site, builder, counted.range, wanted);
-    let columns = inner_loop_to_cut(site, builder.values, counted).map(|(position, range)| {
-        let enough = builder.min(wanted, 2 * ENOUGH_CHUNKS - 1);
-        let trips = counted.range.trips(builder);
-        let trips = builder.max(trips, 1);
-        let pieces = builder.quotient(enough, trips);
-        (position, Chunks::new(site, builder, range, pieces))
+    let values = &mut *builder.values;
+    let inner = Grid::inner_loop(site, counted).filter(|&(_, inner)| {
+        check_independent(site, values, inner).is_ok()
+            && reductions(site, values, inner.body, site.rounding()).is_ok()
     });
-    let count = columns.map_or(rows.count, |(_, columns)| builder.multiply(rows.count, columns.count));
-    let parts: Vec<_> = reductions.iter().map(|part| builder.scratch(part.ty.element(), count)).collect();
+    let nests = inner.is_none() && may_leave_threads_idle(site, counted);
+    let grid = Grid::new(site, builder, counted, inner, wanted);
+    let count = grid.count;
+    let parts: Vec<_> = carried.iter().map(|part| builder.scratch(part.ty.element(), count)).collect();
 
     builder.parallel(count, counted.bound, |builder, chunk| {
-        let mut body = counted.body.clone();
-        let mut row = chunk;
-        if let Some((position, columns)) = columns {
-            row = builder.quotient(chunk, columns.count);
-            let before = builder.multiply(row, columns.count);
-            let column = builder.subtract(chunk, before);
-            let range = columns.range(builder, column);
-            body.instructions[position].operands[..2].copy_from_slice(&[range.first, range.last]);
-        } else if may_leave_threads_idle(site, counted) {
+        let (range, mut body) = grid.part(builder, chunk);
+        if nests {
             let outside = std::mem::replace(&mut site.repeated, true);
             site.rewrite(&mut body, builder.values, split_if_possible);
             site.repeated = outside;
         }
-        let range = rows.range(builder, row);
-        let identities: Vec<_> = reductions.iter().map(|reduction| reduction.identity(builder)).collect();
+        let identities: Vec<_> = carried.iter().map(|reduction| reduction.identity(builder)).collect();
         let results = Counted { body: &body, ..counted }.emit_over(builder, range, &identities);
         parts.iter().zip(results).for_each(|(&part, result)| builder.store(part, chunk, result));
     });
-    merge(builder, counted.initial, reductions, &parts, count)
+    merge(builder, counted.initial, carried, &parts, count)
 }
 
 /// Combines the initial values with the result of each chunk, in order.
@@ -179,33 +166,4 @@ fn may_leave_threads_idle(site: &Site, counted: Counted) -> bool {
         || counted.body.any(&mut |inner| matches!(inner.op, Op::Fill(_) | Op::Accumulate { .. }));
     counted.info.bound != LoopBound::Exact
         && counted.range.known_trips(site).map_or_else(builds_arrays, |trips| trips < FEW_ITERATIONS)
-}
-
-/// The position and range of a loop that is all that `outer` does, if cutting it may add chunks.
-/// The chunks of one row are then in source order, as reductions need, because a row that is cut
-/// is a single iteration.
-fn inner_loop_to_cut(site: &Site, values: &mut Values, outer: Counted) -> Option<(usize, Range)> {
-    let instructions = &outer.body.instructions;
-    let position = instructions.iter().position(Instruction::is_loop)?;
-    let inner = Counted::of(&instructions[position])?;
-    let can_repeat = |other: &Instruction| {
-        site.effects.instruction(other).is_removable()
-            && !matches!(other.op, Op::Call(_))
-            && !other.is_loop()
-            && !other.regions.iter().any(has_loop)
-    };
-    let inside = defined_in(outer.body);
-    let is_perfect = instructions[..position].iter().chain(&instructions[position + 1..]).all(can_repeat)
-        && inner.initial == outer.carried
-        && inner.instruction.results == outer.body.results
-        && !inside.contains(&inner.range.first)
-        && !inside.contains(&inner.range.last);
-    let may_pay = outer.range.known_trips(site).is_none_or(|trips| trips < ENOUGH_CHUNKS)
-        && inner.range.known_trips(site).is_none_or(|trips| trips >= ENOUGH_CHUNKS);
-    let is_unbounded = outer.info.bound != LoopBound::Exact && inner.info.bound != LoopBound::Exact;
-    let mut is_legal = || {
-        check_independent(site, values, inner).is_ok()
-            && reductions(site, values, inner.body, site.rounding()).is_ok()
-    };
-    (is_perfect && may_pay && is_unbounded && is_legal()).then_some((position, inner.range))
 }

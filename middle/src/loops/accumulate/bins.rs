@@ -3,8 +3,10 @@
 use idopt_core::{Binary, Comparison};
 
 use crate::ir::*;
-use crate::loops::counted::Range;
+use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::Emit;
+use crate::loops::rewrite::Site;
+use crate::loops::sums::Nest;
 
 pub struct Bins {
     pub array: Value,
@@ -89,4 +91,16 @@ pub fn updates(region: &Region, array: Value) -> Vec<&Instruction> {
     let mut found = Vec::new();
     region.walk(&mut |instruction| found.extend(is_update_of(instruction, array).then_some(instruction)));
     found
+}
+
+/// Whether all updates of `array` share a coordinate that differs from iteration to iteration.
+pub fn is_partitioned(site: &Site, counted: Counted, array: Value) -> bool {
+    let (nest, updates) = (Nest::of(counted), updates(counted.body, array));
+    let varying = nest.dependents(&[counted.index]);
+    let operands = updates.first().map_or(&[][..], |update| &update.operands);
+    operands.iter().enumerate().skip(1).any(|(position, &coordinate)| {
+        updates.iter().all(|update| update.operands[position] == coordinate)
+            && nest.slice(&[coordinate]).parameters == [counted.index]
+            && matches!(nest.stride(site, coordinate, counted.index, &varying), Some(1 | -1))
+    })
 }

@@ -12,20 +12,22 @@
 //! A loop that does anything else of note, such as waiting or carrying a value, is left alone.
 
 mod bins;
+mod gather;
+mod operators;
 mod private;
 mod routed;
 mod staged;
 
 use idopt_core::Comparison;
 
-use self::bins::{Bins, updates};
-use self::private::Operators;
+use self::bins::{Bins, is_partitioned};
+pub use self::gather::gather_updates;
+use self::operators::Operators;
 use super::chunks::GRAIN;
 use super::counted::Counted;
 use super::emit::Emit;
 use super::independence::{check_can_leave_thread, is_read, stored_arrays};
 use super::rewrite::{Outcome, PARALLEL, Refusal, Site, calls, rewrite_module};
-use super::sums::Nest;
 use super::work::Work;
 use crate::Options;
 use crate::ir::*;
@@ -82,17 +84,6 @@ fn try_share(site: &Site, builder: &mut Builder, counted: Counted, arrays: &[Val
         |builder| if can_route { route_if_it_pays(builder) } else { counted.emit_copy(builder) },
     );
     Ok((Vec::new(), "private bins for each chunk, merged in a fixed order".into()))
-}
-
-/// Whether all updates of `array` share a coordinate that differs from iteration to iteration.
-fn is_partitioned(site: &Site, counted: Counted, array: Value) -> bool {
-    let (nest, updates) = (Nest::of(counted), updates(counted.body, array));
-    let varying = nest.dependents(&[counted.index]);
-    updates[0].operands.iter().enumerate().skip(1).any(|(position, &coordinate)| {
-        updates.iter().all(|update| update.operands[position] == coordinate)
-            && nest.slice(&[coordinate]).parameters == [counted.index]
-            && matches!(nest.stride(site, coordinate, counted.index, &varying), Some(1 | -1))
-    })
 }
 
 fn check_legal(site: &Site, values: &Values, counted: Counted, arrays: &[Value]) -> Result<(), Refusal> {

@@ -10,15 +10,16 @@
 //!
 //! A bin that is a tuple, combined component by component, gets a table for each component.
 
-use idopt_core::{Binary, Comparison, Read};
+use idopt_core::{Binary, Comparison};
 
-use super::bins::{Bins, is_update_of, updates};
+use super::bins::{Bins, is_partitioned, is_update_of};
+use super::operators::{Operators, unboxed};
 use super::staged;
 use crate::ir::*;
-use crate::loops::chunks::{Chunks, GRAIN};
+use crate::loops::chunks::{Chunks, GRAIN, Grid};
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::Emit;
-use crate::loops::reduction::{Reduction, Rounding, reductions};
+use crate::loops::independence::stored_arrays;
 use crate::loops::rewrite::Site;
 use crate::loops::work::Work;
 
@@ -36,53 +37,8 @@ const WORK_PER_BIN: f64 = 64.0;
 const WAYS: i64 = 4;
 const FEW_BINS: i64 = 1024;
 
-/// The slots of a cache line.
-const LINE: i64 = 8;
-
-/// How all the updates of one array combine their operands.
-#[derive(PartialEq)]
-pub struct Operators {
-    components: Vec<Reduction>,
-    boxed: Option<Layout>,
-}
-
-impl Operators {
-    pub fn of(site: &Site, values: &mut Values, body: &Region, array: Value) -> Option<Self> {
-        let mut each = updates(body, array).into_iter().map(|update| {
-            let (operation, boxed) = unboxed(values, &update.regions[0])?;
-            let components = reductions(site, values, &operation, Rounding::MayDiffer).ok()?;
-            Some(Operators { components, boxed })
-        });
-        let first = each.next()??;
-        each.all(|other| other.as_ref() == Some(&first)).then_some(first)
-    }
-}
-
-/// An update's region as a function from the components of the old bin to those of the new one.
-fn unboxed(values: &mut Values, region: &Region) -> Option<(Region, Option<Layout>)> {
-    let (old, new) = (region.parameters[0], region.results[0]);
-    if values[old] != Type::Object {
-        return Some((region.clone(), None));
-    }
-    let construct = region.instructions.iter().find(|instruction| instruction.results == [new])?;
-    let Op::Construct { layout, ref vacant } = construct.op else { return None };
-    let parameters: Vec<_> = construct.operands.iter().map(|&field| values.push(values[field])).collect();
-    let mut operation = Region { parameters, instructions: Vec::new(), results: construct.operands.clone() };
-    let mut fields = Substitution::default();
-    for instruction in region.instructions.iter().filter(|instruction| instruction.results != [new]) {
-        match instruction.op {
-            Op::LoadField { field, read: Read::Fetch, .. }
-                if instruction.operands == [old] && field.layout == layout =>
-            {
-                fields.insert(instruction.result(), *operation.parameters.get(usize::from(field.slot))?);
-            }
-            _ => operation.instructions.push(instruction.clone()),
-        }
-    }
-    operation.substitute(&fields);
-    let uses_box = operation.free_values().iter().any(|&value| value == old || value == new);
-    (vacant.is_empty() && layout.slots > 0 && !uses_box).then_some((operation, Some(layout)))
-}
+/// The slots of a cache line. Each table ends with that many spare slots.
+pub const LINE: i64 = 8;
 
 /// The number of chunks that the work repays and the memory allows.
 pub fn affordable_chunks(builder: &mut Builder, work: Work, bins: Value) -> Value {
@@ -114,15 +70,15 @@ pub fn emit(
     operators: &[Operators],
     wanted: Value,
 ) -> Vec<Value> {
-    let chunks = Chunks::new(site, builder, counted.range, wanted);
+    let chunks = Grid::new(site, builder, counted, Grid::inner_loop(site, counted), wanted);
     let allocate = |(bins, operators)| Tables::allocate(builder, bins, operators, chunks.count);
     let tables: Vec<_> = bins.iter().zip(operators).map(allocate).collect();
     builder.parallel(chunks.count, counted.bound, |builder, chunk| {
         let starts = tables.iter().map(|tables| tables.clear(builder, chunk)).collect();
         let mut redirection = Redirection { site, tables: &tables, starts, stages: Vec::new() };
-        let range = chunks.range(builder, chunk);
+        let (range, body) = chunks.part(builder, chunk);
         let mut region = builder.region(&[], |builder, _| {
-            let mut copy = counted.instruction.clone();
+            let mut copy = Instruction { regions: vec![body], ..counted.instruction.clone() };
             copy.operands[..2].copy_from_slice(&[range.first, range.last]);
             builder.instructions.push(copy);
             Vec::new()
@@ -170,7 +126,30 @@ impl<'a> Tables<'a> {
         let (operation, _) = unboxed(builder.values, region).expect("its operators were recognised");
         let old = self.read(builder, position);
         let new = builder.splice_copy(&operation, &old);
-        self.buffers.iter().zip(new).for_each(|(&buffer, new)| builder.store(buffer, position, new));
+        self.write(builder, position, new);
+    }
+
+    /// Where the spare slots of the table at `start` begin.
+    pub fn spares(&self, builder: &mut Builder, start: Value) -> Value {
+        let end = builder.add(start, self.stride);
+        builder.subtract(end, LINE)
+    }
+
+    /// Empties the spare slots from `spares` on into the bin at `position`.
+    pub fn collect_spares(&self, builder: &mut Builder, spares: Value, position: Value) {
+        let (slots, bin) = (Range::below(builder, LINE), self.read(builder, position));
+        let totals = builder.fold(slots, &bin, |builder, slot, totals| {
+            let spare = builder.add(spares, slot);
+            let totals = self.combine(builder, totals, spare);
+            let identities = self.operators.identities(builder);
+            self.write(builder, spare, identities);
+            totals
+        });
+        self.write(builder, position, totals);
+    }
+
+    fn write(&self, builder: &mut Builder, position: Value, bin: Vec<Value>) {
+        self.buffers.iter().zip(bin).for_each(|(&buffer, part)| builder.store(buffer, position, part));
     }
 
     fn read(&self, builder: &mut Builder, position: Value) -> Vec<Value> {
@@ -180,10 +159,7 @@ impl<'a> Tables<'a> {
 
     fn combine(&self, builder: &mut Builder, totals: &[Value], position: Value) -> Vec<Value> {
         let parts = self.read(builder, position);
-        let components = self.operators.components.iter().zip(totals).zip(parts);
-        components
-            .map(|((component, &total), part)| builder.binary(component.operator, total, part))
-            .collect()
+        self.operators.combine(builder, totals, &parts)
     }
 
     /// Folds the tables into the first, in order, and that into the array.
@@ -200,10 +176,7 @@ impl<'a> Tables<'a> {
                     let (totals, position) =
                         (self.read(builder, number), builder.scale_add(table, self.stride, number));
                     let totals = self.combine(builder, &totals, position);
-                    self.buffers
-                        .iter()
-                        .zip(totals)
-                        .for_each(|(&buffer, total)| builder.store(buffer, number, total));
+                    self.write(builder, number, totals);
                 });
             });
         });
@@ -213,25 +186,8 @@ impl<'a> Tables<'a> {
 
     fn add_to_array(&self, builder: &mut Builder, index: &[Value]) {
         let number = self.bins.number(builder, index);
-        let Operators { components, boxed } = self.operators;
-        let region = match *boxed {
-            None => builder.region(&[components[0].ty], |builder, old| self.combine(builder, old, number)),
-            Some(layout) => builder.region(&[Type::Object], |builder, old| {
-                let load = |(slot, component): (u16, &Reduction)| {
-                    let field = Field { layout, slot };
-                    builder.value(
-                        Op::LoadField { field, read: Read::Fetch, presence: Presence::Settled },
-                        old,
-                        component.ty,
-                    )
-                };
-                let fields: Vec<_> = (0..).zip(components).map(load).collect();
-                let fields = self.combine(builder, &fields, number);
-                vec![builder.value(Op::Construct { layout, vacant: Vec::new() }, &fields, Type::Object)]
-            }),
-        };
-        let operands = [&[self.bins.array], index].concat();
-        builder.emit(Op::Update { check_bounds: false }, &operands, vec![region], &[]);
+        let parts = self.read(builder, number);
+        self.operators.update(builder, &[&[self.bins.array], index].concat(), &parts, false);
     }
 }
 
@@ -251,6 +207,13 @@ impl<'a> Redirection<'a> {
         Some((&self.tables[position], self.starts[position]))
     }
 
+    /// Whether the loop walks along the bins with no check, so that it needs no staging.
+    fn is_vectorisable(&self, counted: Counted) -> bool {
+        !counted.body.any(&mut |inner| inner.is_loop() || inner.op == Op::Update { check_bounds: true })
+            && !counted.body.any(&mut |inner| matches!(inner.op, Op::Store { .. } | Op::Call(_)))
+            && stored_arrays(counted.body).iter().all(|&array| is_partitioned(self.site, counted, array))
+    }
+
     fn redirect(&mut self, values: &mut Values, region: &mut Region) {
         let mut builder = Builder::new(values, Default::default());
         for mut instruction in std::mem::take(&mut region.instructions) {
@@ -260,17 +223,20 @@ impl<'a> Redirection<'a> {
                 let number = tables.bins.number(&mut builder, &instruction.operands[1..]);
                 let position = builder.add(start, number);
                 tables.apply(&mut builder, &instruction.regions[0], position);
-            } else if let Some(counted) =
-                Counted::of(&instruction).filter(|&inner| staged::suits(self, inner))
+                continue;
+            }
+            let counted = Counted::of(&instruction);
+            let is_vectorisable = counted.is_some_and(|counted| self.is_vectorisable(counted));
+            if let Some(counted) = counted.filter(|&counted| !is_vectorisable && staged::suits(self, counted))
             {
                 staged::emit(self, &mut builder, counted);
-            } else {
-                if let Op::For { info, .. } = &mut instruction.op {
-                    info.independent = false;
-                }
-                instruction.regions.iter_mut().for_each(|nested| self.redirect(builder.values, nested));
-                builder.instructions.push(instruction);
+                continue;
             }
+            if let Op::For { info, .. } = &mut instruction.op {
+                info.independent = is_vectorisable;
+            }
+            instruction.regions.iter_mut().for_each(|nested| self.redirect(builder.values, nested));
+            builder.instructions.push(instruction);
         }
         region.instructions = builder.instructions;
     }

@@ -7,10 +7,13 @@
 //!                                                   for i { table[bin[i]] += v[i] }
 //!                                                 }
 //! ```
+//!
+//! Skewed keys would make the second loop one chain of dependent additions. So each block guesses a hot
+//! bin from the block before, and spreads that bin's updates over spare slots.
 
-use idopt_core::Binary;
+use idopt_core::{Binary, Comparison};
 
-use super::private::Redirection;
+use super::private::{LINE, Redirection};
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::{Emit, PLAIN_LOAD};
@@ -62,7 +65,10 @@ pub fn emit(redirection: &mut Redirection, builder: &mut Builder, counted: Count
 
     let trips = counted.range.trips(builder);
     let blocks = Range { step: BLOCK, ..Range::below(builder, trips) };
-    builder.each(blocks, |builder, skipped| {
+    let (tables, start) = redirection.target(stages[0].update).expect("it is an update");
+    let spares = tables.spares(builder, start);
+    builder.fold(blocks, &[start], |builder, skipped, hot| {
+        let hot = Hot { position: hot[0], spares };
         let left = builder.subtract(trips, skipped);
         let length = builder.min(left, BLOCK);
         let (block, slots) = (counted.range.part(builder, skipped, length), Range::below(builder, length));
@@ -71,7 +77,7 @@ pub fn emit(redirection: &mut Redirection, builder: &mut Builder, counted: Count
             builder.for_loop((slots.first, slots.last, 1), info, &[none], |builder, slot, missed| {
                 let index = block.index(builder, slot);
                 let body = builder.region(&[], |builder, _| {
-                    vec![compute(redirection, builder, counted.body, &stages, slot, missed[0])]
+                    vec![compute(redirection, builder, counted.body, &stages, hot, slot, missed[0])]
                 });
                 builder.splice_copy(&Region { parameters: vec![counted.index], ..body }, &[index])
             });
@@ -81,7 +87,37 @@ pub fn emit(redirection: &mut Redirection, builder: &mut Builder, counted: Count
             stages.iter().for_each(|stage| apply(redirection, builder, stage, slot));
             Vec::new()
         });
+        tables.collect_spares(builder, spares, hot.position);
+        vec![hot.next(builder, stages[0].positions, skipped, length)]
     });
+}
+
+/// The bin that the first update is guessed to hit most in this block.
+#[derive(Clone, Copy)]
+struct Hot {
+    position: Value,
+    spares: Value,
+}
+
+impl Hot {
+    fn divert(self, builder: &mut Builder, position: Value, slot: Value) -> Value {
+        let is_hot = builder.compare(Comparison::Equal, position, self.position);
+        let turn = builder.arithmetic(Binary::And, slot, LINE - 1);
+        let spare = builder.add(self.spares, turn);
+        builder.select(is_hot, spare, position)
+    }
+
+    /// The bin of a sample from this block. The sample's place moves, in case the keys are periodic.
+    fn next(self, builder: &mut Builder, positions: Value, skipped: Value, length: Value) -> Value {
+        let block = builder.quotient(skipped, BLOCK);
+        let (place, last) = (builder.arithmetic(Binary::And, block, BLOCK - 1), builder.subtract(length, 1));
+        let place = builder.min(place, last);
+        let sample = builder.load(positions, place, Type::Int);
+        let offset = builder.subtract(sample, self.spares);
+        let line = builder.arithmetic(Binary::And, offset, -LINE);
+        let was_diverted = builder.test(Comparison::Equal, line, 0);
+        builder.select(was_diverted, self.position, sample)
+    }
 }
 
 /// Emits the body with each update replaced by stores into its stage. Returns whether any update
@@ -91,12 +127,13 @@ fn compute(
     builder: &mut Builder,
     body: &Region,
     stages: &[Stage],
+    hot: Hot,
     slot: Value,
     mut missed: Value,
 ) -> Value {
     let is_arithmetic = |instruction: &&Instruction| redirection.target(instruction).is_none();
     builder.instructions.extend(body.instructions.iter().filter(is_arithmetic).cloned());
-    for stage in stages {
+    for (order, stage) in stages.iter().enumerate() {
         let (tables, start) = redirection.target(stage.update).expect("it is an update");
         let outside = tables.bins.is_missed_by(builder, stage.update);
         missed = builder.binary(Binary::Or, missed, outside);
@@ -105,6 +142,7 @@ fn compute(
         let table = builder.scale_add(way, tables.stride, start);
         let number = tables.bins.number(builder, &stage.update.operands[1..]);
         let position = builder.add(table, number);
+        let position = if order == 0 { hot.divert(builder, position, slot) } else { position };
         builder.store(stage.positions, slot, position);
         stage.operands.iter().for_each(|&(operand, buffer)| builder.store(buffer, slot, operand));
     }
