@@ -2,6 +2,7 @@
 
 pub mod affine;
 mod analysis;
+mod buffers;
 mod cleanup;
 pub mod effects;
 pub mod ir;
@@ -11,6 +12,7 @@ mod lower;
 mod options;
 mod pipeline;
 mod schedule;
+mod unroll;
 
 pub use options::{Machine, Options};
 pub use pipeline::{compile, pass_names};

@@ -2,16 +2,21 @@
 
 use idopt_core::{Program, Sources};
 
-use crate::cleanup::{dead, hoist, simplify};
-use crate::ir::{Module, verify};
-use crate::lenient::{cycles, defunctionalise, inline, recurrences, seal, sink, specialise};
+use crate::cleanup::{dead, hoist, simplify, unchecked};
+use crate::ir::{Form, Module, verify};
+use crate::lenient::{
+    counting, cycles, defunctionalise, fuse_arrays, fuse_lists, inline, recurrences, seal, sink, specialise,
+    tail_recursion,
+};
 use crate::lower::{BindingNames, lower};
-use crate::{Options, affine, loops, schedule};
+use crate::{Options, affine, buffers, loops, schedule, unroll};
 
 struct Context<'a> {
     options: &'a Options,
     sources: &'a Sources,
     names: BindingNames,
+    /// The level for the lenient form, whose passes take an unused read to do nothing.
+    lenient_level: u8,
 }
 
 /// A name, the least `-O` level at which the pass runs, and the pass.
@@ -19,12 +24,35 @@ type Pass = (&'static str, u8, fn(&mut Module, &Context));
 
 const CLEAN_UP: Pass = ("clean-up", 1, |module, _| clean_up(module));
 
+const SINK: Pass = ("sink", 1, |module, _| sink::sink(module));
+
 const PASSES: &[Pass] = &[
     // The lenient form.
     CLEAN_UP,
     ("expand-recursion", 1, |module, _| inline::expand_recursion(module)),
     ("inline", 1, |module, _| inline_and_specialise(module)),
-    ("sink", 1, |module, _| sink::sink(module)),
+    // Sinking brings a recursive call's arguments into its branch, and a loop can then be inlined.
+    SINK,
+    ("tail-recursion", 1, |module, _| {
+        if tail_recursion::loop_tail_recursion(module) {
+            clean_up(module);
+            inline_and_specialise(module);
+        }
+    }),
+    ("count-loops", 1, |module, _| counting::count_loops(module)),
+    CLEAN_UP,
+    // A fused list may be the generator of one more.
+    ("fuse-lists", 2, |module, _| {
+        while fuse_lists::fuse_lists(module) {
+            clean_up(module);
+        }
+    }),
+    ("fuse-arrays", 2, |module, _| {
+        while fuse_arrays::fuse_arrays(module) {
+            clean_up(module);
+        }
+    }),
+    SINK,
     // Alias classes, from here on, need a first-order program.
     ("defunctionalise", 0, |module, _| {
         defunctionalise::defunctionalise(module);
@@ -35,9 +63,10 @@ const PASSES: &[Pass] = &[
     ("gather-recurrences", 1, |module, _| recurrences::gather_recurrences(module)),
     CLEAN_UP,
     ("break-cycles", 0, |module, _| cycles::break_cycles(module)),
-    ("schedule", 0, |module, context| schedule::schedule(module, context.options, &context.names)),
+    ("schedule", 0, |module, context| schedule::schedule(module, context.lenient_level > 0, &context.names)),
     // The ordered form.
     CLEAN_UP,
+    ("unroll-by-cost", 1, |module, _| unroll::unroll_by_cost(module)),
     ("hoist", 1, |module, _| hoist::hoist(module)),
     CLEAN_UP,
     ("prove-nests", 1, |module, context| affine::prove_nests(module, context.options, context.sources)),
@@ -49,7 +78,17 @@ const PASSES: &[Pass] = &[
     ("jam-sums", 3, |module, context| loops::jam_sums(module, context.options)),
     ("privatise-accumulators", 2, |module, context| loops::privatise_accumulators(module, context.options)),
     ("parallelise", 2, |module, context| loops::parallelise(module, context.options)),
+    // Pragmas come after the passes that would not recognise an unrolled loop.
+    ("unroll", 1, |module, _| unroll::unroll_by_pragma(module)),
+    ("drop-checks", 0, |module, context| unchecked::drop_checks(module, context.options)),
     CLEAN_UP,
+    // Last, since no other pass knows that a freed array must not be read.
+    ("reuse-buffers", 2, |module, _| {
+        buffers::reuse_buffers(module);
+        clean_up(module);
+        clean_up(module);
+    }),
+    ("update-in-place", 2, |module, _| buffers::update_in_place(module)),
 ];
 
 const FIRST: &str = "lower";
@@ -72,10 +111,13 @@ pub fn compile(
     };
     let (mut module, names) = lower(program, sources, options);
     check(FIRST, &module)?;
-    let context = Context { options, sources, names };
-    for (name, _, pass) in PASSES.iter().filter(|(_, level, _)| *level <= options.level) {
-        pass(&mut module, &context);
-        check(name, &module)?;
+    let lenient_level = if module.delays_effects() { 0 } else { options.level };
+    let context = Context { options, sources, names, lenient_level };
+    for (name, level, pass) in PASSES {
+        if *level <= if module.form == Form::Lenient { lenient_level } else { options.level } {
+            pass(&mut module, &context);
+            check(name, &module)?;
+        }
     }
     module.remarks.retain(|remark| !context.sources.is_library(remark.span));
     module.remarks.sort();

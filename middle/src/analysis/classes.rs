@@ -51,11 +51,6 @@ impl Classes {
         Class(self.sets.find(self.first_node[function] + value.index()))
     }
 
-    /// The classes that the slots of `class` may point to.
-    pub fn contents(&self, class: Class) -> impl Iterator<Item = Class> {
-        self.contents.get(&class.0).into_iter().flatten().map(|(_, &node)| Class(self.sets.find(node)))
-    }
-
     fn constrain(&mut self, module: &Module, id: FunctionId, instruction: &Instruction) {
         let base = self.first_node[id];
         let nodes = |values: &[Value]| values.iter().map(|value| base + value.index()).collect::<Vec<_>>();

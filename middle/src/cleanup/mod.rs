@@ -4,3 +4,4 @@ pub mod dead;
 mod fold;
 pub mod hoist;
 pub mod simplify;
+pub mod unchecked;

@@ -192,6 +192,13 @@ pub enum Op {
 }
 
 impl Op {
+    pub fn loop_info(&self) -> Option<LoopInfo> {
+        match *self {
+            Op::For { info, .. } | Op::While(info) | Op::ForEach { info, .. } => Some(info),
+            _ => None,
+        }
+    }
+
     /// Whether it computes its result from any operands whatever, and does nothing else.
     pub fn is_total(&self) -> bool {
         use Op::*;

@@ -64,6 +64,29 @@ impl<'a> Captures<'a> {
         captured.into_iter().collect()
     }
 
+    /// A literal behind a barrier is not there before it, so it needs a value after all.
+    fn find_statics(&mut self, statements: &'a [Statement], is_behind_barrier: bool) {
+        for statement in statements {
+            match statement {
+                Statement::Bind(Binding { variable, value, evaluation }) => {
+                    let is_static = match value.kind {
+                        ExprKind::Lambda(_) => true,
+                        ExprKind::Literal(_) => !is_behind_barrier,
+                        _ => false,
+                    };
+                    self.statics
+                        .extend((is_static && *evaluation != Evaluation::Lazy).then_some((*variable, value)));
+                }
+                Statement::Sequence(phases) => {
+                    phases
+                        .iter()
+                        .enumerate()
+                        .for_each(|(at, phase)| self.find_statics(phase, is_behind_barrier || at > 0));
+                }
+            }
+        }
+    }
+
     fn scan(&mut self, expr: &'a Expr, scope: &mut Scope) {
         match &expr.kind {
             ExprKind::Variable(variable) | ExprKind::Update { array: variable, .. } => {
@@ -78,13 +101,10 @@ impl<'a> Captures<'a> {
                 self.by_address.insert(&raw const **lambda, self.lambdas.len());
                 return self.lambdas.push(LiftedLambda { lambda, expr, captured });
             }
-            ExprKind::Block(statements, _) => for_each_binding(statements, &mut |binding| {
-                scope.bound.insert(binding.variable);
-                let is_static = matches!(binding.value.kind, ExprKind::Lambda(_) | ExprKind::Literal(_));
-                if is_static && binding.evaluation != Evaluation::Lazy {
-                    self.statics.insert(binding.variable, &binding.value);
-                }
-            }),
+            ExprKind::Block(statements, _) => {
+                for_each_binding(statements, &mut |binding| _ = scope.bound.insert(binding.variable));
+                self.find_statics(statements, false);
+            }
             ExprKind::Loop(looping) => {
                 scope.bound.extend(looping.carried.iter().map(|(variable, _)| variable));
                 if let Control::Range { index: own, .. } | Control::Each { element: own, .. } =

@@ -95,15 +95,21 @@ impl Emitter<'_> {
         if !code.cost.lingers {
             return self.splice(code);
         }
-        let mut results = self.enclose(Op::Group, &[], code);
-        let ended = Arrival { value: self.builder.values.push(Type::Late), presence: Pending };
-        self.builder.instructions.last_mut().expect("the group").results.insert(0, ended.value);
+        let (ended, mut results) = self.group(code);
         let both = self.fragment(|this| {
             this.force_as(ended, Type::Bool);
             vec![this.force_as(results[0], Type::Bool)]
         });
         results[0] = self.spawn(TaskKind::Optional, both)[0];
         results
+    }
+
+    /// Runs `code`. Returns what says that all its tasks have ended, and its results.
+    pub fn group(&mut self, code: Fragment) -> (Arrival, Vec<Arrival>) {
+        let results = self.enclose(Op::Group, &[], code);
+        let ended = Arrival { value: self.builder.values.push(Type::Late), presence: Pending };
+        self.builder.instructions.last_mut().expect("the group").results.insert(0, ended.value);
+        (ended, results)
     }
 
     pub fn delay(&mut self, node: &Node) -> Vec<Arrival> {

@@ -56,6 +56,8 @@ pub struct Emitter<'e> {
     pub thunks: Vec<Thunk>,
     /// How the arrays of the recurrences around this code are read, whatever their class says.
     pub own_arrays: FxHashMap<Value, Presence>,
+    /// The slot in which the open list around this code keeps its last cell.
+    pub last_cell: Option<[Value; 2]>,
     arrivals: FxHashMap<Value, Arrival>,
     /// The arrivals that forcing has replaced, for when the forced values go out of scope.
     replaced: Vec<(Value, Arrival)>,
@@ -88,6 +90,7 @@ impl Emitter<'_> {
             speculates: optimize,
             thunks: Vec::new(),
             own_arrays: FxHashMap::default(),
+            last_cell: None,
             arrivals: FxHashMap::default(),
             replaced: Vec::new(),
         };

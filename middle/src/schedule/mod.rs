@@ -16,6 +16,7 @@
 
 mod control;
 mod emit;
+mod lists;
 mod plan;
 mod strictness;
 mod structures;
@@ -25,17 +26,16 @@ use rustc_hash::FxHashMap;
 
 use self::emit::Emitter;
 use self::strictness::Strictness;
-use crate::Options;
+
 use crate::analysis::calls::CallGraph;
 use crate::analysis::classes::{Class, Classes, Slot};
 use crate::ir::*;
 use crate::lower::BindingNames;
 
 /// The module is first-order and has no cycles, and the entry reaches all of its functions.
-pub fn schedule(module: &mut Module, options: &Options, names: &BindingNames) {
-    let optimize = options.level > 0;
+pub fn schedule(module: &mut Module, optimize: bool, names: &BindingNames) {
     let mut graphs = Strictness::analyse(module, &CallGraph::of(module), optimize);
-    plan::plan(&mut graphs, optimize);
+    plan::plan(&mut graphs, optimize, module.delays_effects());
     let mut facts = Facts { classes: Classes::of(module), known: FxHashMap::default(), changed: true };
     let mut emitted = Vec::new();
     while std::mem::take(&mut facts.changed) {
@@ -60,7 +60,7 @@ enum Subject {
     Call(FunctionId),
     /// `Pending` if a call may leave a task behind.
     Aftermath(FunctionId),
-    /// A loop's result, in one version of the code.
+    /// A loop's result, or a list that is open if `Pending`, in one version of the code.
     Carried(FunctionId, Value, emit::Version),
     Slot(Class, Slot),
 }

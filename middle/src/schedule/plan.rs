@@ -49,6 +49,8 @@ enum Building {
 
 struct Planner {
     optimize: bool,
+    /// Any step may start a delayed effect, which another task may be waiting for.
+    delays_effects: bool,
     /// For each function, the results that some call does not need.
     optional: SecondaryMap<FunctionId, BTreeSet<usize>>,
     changed: bool,
@@ -56,9 +58,14 @@ struct Planner {
 }
 
 /// Plans each function. `graphs` has callees first, and so the entry last.
-pub fn plan(graphs: &mut [(FunctionId, Graph)], optimize: bool) {
-    let mut planner =
-        Planner { optimize, optional: SecondaryMap::new(), changed: true, used: Default::default() };
+pub fn plan(graphs: &mut [(FunctionId, Graph)], optimize: bool, delays_effects: bool) {
+    let mut planner = Planner {
+        optimize,
+        delays_effects,
+        optional: SecondaryMap::new(),
+        changed: true,
+        used: Default::default(),
+    };
     while std::mem::take(&mut planner.changed) {
         for (id, graph) in graphs.iter_mut().rev() {
             planner.used.clear();
@@ -98,8 +105,9 @@ impl Planner {
         let has_goals = !demand.goals[Sense::Exact as usize].is_empty();
 
         let groups = group(graph);
-        let last_anchor =
-            groups.iter().rposition(|members| is_anchor(&graph.nodes[members[members.len() - 1]]));
+        let last_anchor = groups
+            .iter()
+            .rposition(|members| self.delays_effects || is_anchor(&graph.nodes[members[members.len() - 1]]));
         let step = |(position, members): (usize, Vec<usize>)| {
             let root = members[members.len() - 1];
             let duty = graph.nodes[root].duty;

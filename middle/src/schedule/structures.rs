@@ -1,12 +1,12 @@
-//! Arrays, objects and lists: which are finished before anyone reads them.
+//! Arrays and objects: which are finished before anyone reads them.
 
-use idopt_core::{NIL, Read, Write};
+use idopt_core::{Read, Write};
 
 use super::Subject;
 use super::control::is_restartable;
 use super::emit::{Arrival, Cost, Emitter, Fragment, Version, task_kind};
 use super::strictness::{Duty, Node};
-use crate::analysis::classes::{Slot, filled_fields, tail_of};
+use crate::analysis::classes::{Slot, filled_fields};
 use crate::ir::Presence::{Full, Pending, Settled};
 use crate::ir::*;
 
@@ -44,11 +44,11 @@ impl Emitter<'_> {
         self.copy(instruction, op, Vec::new())
     }
 
-    fn may_find(&mut self, structure: Value, slot: Slot, presence: Presence) {
+    pub fn may_find(&mut self, structure: Value, slot: Slot, presence: Presence) {
         self.facts.observe(Subject::Slot(self.facts.classes.class(self.id, structure), slot), presence);
     }
 
-    fn hold(&mut self, object: Value, fields: impl Iterator<Item = Field>, values: &[Value]) {
+    pub fn hold(&mut self, object: Value, fields: impl Iterator<Item = Field>, values: &[Value]) {
         for (field, &value) in fields.zip(values) {
             self.may_find(object, Some(field), self.arrival(value).presence);
         }
@@ -165,54 +165,12 @@ impl Emitter<'_> {
     }
 
     /// Runs the code that builds an open structure, so that it holds up nothing.
-    fn build(&mut self, duty: Duty, code: Fragment) -> Vec<Arrival> {
+    pub fn build(&mut self, duty: Duty, code: Fragment) -> Vec<Arrival> {
         if code.cost.hazard == Full {
             self.splice(code)
         } else {
             self.spawn(task_kind(Duty { builds: true, ..duty }), code)
         }
-    }
-
-    /// A list grows from a spare first cell. The cursor is its last cell, whose tail is vacant.
-    pub fn collect(&mut self, node: &Node, cons: Layout) -> Vec<Arrival> {
-        let (graph, list, tail) = (&node.graphs[0], node.instruction.result(), tail_of(cons));
-        let start = self.builder.value(
-            Op::Construct { layout: cons, vacant: (0..cons.slots).collect() },
-            &[],
-            Type::Object,
-        );
-        self.bind(&graph.region.parameters, &[Arrival { value: start, presence: Full }]);
-        let cells = self.region(graph);
-        let code = self.fragment(|this| {
-            let last = this.splice(cells)[0];
-            let last = this.force_as(last, Type::Object).value;
-            let nil = Op::Construct { layout: Layout { tag: NIL, slots: 0 }, vacant: Vec::new() };
-            let nil = this.builder.value(nil, &[], Type::Object);
-            this.builder.effect(Op::StoreField { field: tail, write: Write::Define }, &[last, nil]);
-            Vec::new()
-        });
-        let first = |presence| Op::LoadField { field: tail, read: Read::Fetch, presence };
-        if graph.plan.builds_at_once && code.cost.hazard != Pending {
-            self.splice(code);
-            return self.emit(first(Full), &[start], Vec::new(), &[list], &[Full]);
-        }
-        self.may_find(list, Some(tail), Pending);
-        self.build(node.duty, code);
-        let head = self.fragment(|this| {
-            this.risk(Pending);
-            this.emit(first(Pending), &[start], Vec::new(), &[list], &[Full])
-        });
-        self.spawn(TaskKind::Optional, head)
-    }
-
-    pub fn append(&mut self, instruction: &Instruction, cons: Layout) -> Vec<Arrival> {
-        let (operands, tail) = (self.operands(instruction), tail_of(cons));
-        self.hold(instruction.result(), filled_fields(cons, &[]), &instruction.operands[1..]);
-        let cell = Op::Construct { layout: cons, vacant: vec![tail.slot] };
-        let cell = self.emit(cell, &operands[1..], Vec::new(), &instruction.results, &[Full]);
-        self.builder
-            .effect(Op::StoreField { field: tail, write: Write::Define }, &[operands[0], cell[0].value]);
-        cell
     }
 
     pub fn accumulate(&mut self, node: &Node) -> Vec<Arrival> {

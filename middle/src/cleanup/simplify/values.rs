@@ -81,7 +81,12 @@ impl Simplifier<'_> {
             ];
             *binary = Add;
         }
-        is_identity(*binary, self.known(operands[1])?).then_some(operands[0])
+        match (*binary, self.known(operands[1])?) {
+            (And, Constant::Bool(false)) | (Or, Constant::Bool(true)) if !self.module.is_lenient => {
+                Some(operands[1])
+            }
+            (binary, constant) => is_identity(binary, constant).then_some(operands[0]),
+        }
     }
 
     fn offset(&self, binary: Binary, amount: Value) -> Option<i64> {
