@@ -51,9 +51,7 @@ impl<'c> Body<'_, 'c> {
             Unary::Abs => self.intrinsic("llvm.abs", &[ty], &[value, code.bool(false)]),
             Unary::Not => code.not(value),
             Unary::IntToFloat => code.cast(Opcode::SIToFP, value, shaped_like(code.ty(Element::Float), ty)),
-            Unary::FloatToInt => {
-                self.intrinsic("llvm.fptosi.sat", &[shaped_like(code.ty(Element::Int), ty), ty], &[value])
-            }
+            Unary::FloatToInt => self.saturate(value),
             Unary::Floor => rounding("llvm.floor"),
             Unary::Ceiling => rounding("llvm.ceil"),
             Unary::Truncate => rounding("llvm.trunc"),
@@ -74,6 +72,19 @@ impl<'c> Body<'_, 'c> {
             Unary::Acosh => library("acosh"),
             Unary::Atanh => library("atanh"),
         }
+    }
+
+    /// A float as an integer. LLVM has an intrinsic for this, but cannot vectorise it for x86.
+    fn saturate(&self, value: Word<'c>) -> Word<'c> {
+        let (code, ty) = (&self.code, shaped_like(self.code.ty(Element::Int), value.get_type()));
+        if cfg!(target_arch = "aarch64") {
+            return self.intrinsic("llvm.fptosi.sat", &[ty, value.get_type()], &[value]);
+        }
+        let [least, beyond] = [i64::MIN, i64::MAX].map(|limit| code.spread(code.float(limit as f64), value));
+        let converted = code.cast(Opcode::FPToSI, self.binary(Binary::Max, least, value), ty);
+        let is_beyond = code.compare_floats(FloatPredicate::OGE, value, beyond);
+        let limited = code.select(is_beyond, code.spread(code.int(i64::MAX), value), converted);
+        code.select(code.compare_floats(FloatPredicate::UNO, value, value), ty.const_zero(), limited)
     }
 
     pub fn binary(&self, binary: Binary, left: Word<'c>, right: Word<'c>) -> Word<'c> {

@@ -50,6 +50,20 @@ fn a_power_has_the_same_bits_for_a_known_and_an_unknown_exponent() {
 }
 
 #[test]
+fn a_float_saturates_as_an_integer() {
+    let run = load(&module([function(&[Type::Float], |builder, x| {
+        vec![builder.value(Op::Unary(Unary::FloatToInt), x, Type::Int)]
+    })]));
+    let edge = i64::MAX as f64;
+    for value in [f64::NAN, f64::INFINITY, edge, edge.next_down(), edge.next_up(), 2.9, 0.0]
+        .into_iter()
+        .flat_map(|x| [x, -x])
+    {
+        assert_prints(run(&format!("{value:?}")), &format!("({})", value as i64));
+    }
+}
+
+#[test]
 fn vectors_work_lane_by_lane() {
     let vector = |element| Type::Vector { element, lanes: 4 };
     let run = load(&module([function(&[Type::Float; 4], |builder, x| {
