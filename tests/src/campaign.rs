@@ -85,7 +85,7 @@ impl Campaign {
             }
         });
         let Findings { tally, differences } = findings.into_inner().expect("no job panicked");
-        println!("{tally}\n{differences} differ, in {} s", started.elapsed().as_secs());
+        println!("{tally}{differences:8} programs differ, in {} s", started.elapsed().as_secs());
         if differences == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
     }
 

@@ -8,11 +8,10 @@ use idopt::{Captured, Options, Program, RunOptions};
 use crate::evaluator::{Outcome, evaluate};
 use crate::generator::Sample;
 
-const EVALUATOR_TASKS: u64 = 3_000_000;
+const EVALUATOR_TASKS: u64 = 10_000_000;
 const RUN_TIME_ERROR: u8 = 3;
 
-/// Threads, and the default loop bound.
-const RUNS: [(usize, Option<u64>); 2] = [(1, None), (4, Some(8))];
+const THREADS_AND_BOUNDS: [(usize, Option<u64>); 2] = [(1, None), (4, Some(8))];
 
 #[derive(clap::Args, serde::Serialize, serde::Deserialize)]
 pub struct Settings {
@@ -29,62 +28,92 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Tally {
     pub programs: u64,
-    /// Compiled runs that printed the evaluator's answer.
     pub answers: u64,
-    /// Compiled runs that failed, as the evaluator did.
     pub errors: u64,
-    /// Optimized runs that reported an error in a component that nothing reads, as they may.
     pub early_errors: u64,
-    /// Pairs of sizes that were too large for the evaluator.
-    pub skipped: u64,
+    pub large_sizes: u64,
+    pub undecided: u64,
 }
 
 /// A difference's first line says what kind it is, in words that do not depend on the program.
 pub fn compare(sample: &Sample, settings: &Settings) -> Result<Tally, String> {
     let program =
         Program::from_text("generated.id", &sample.source).map_err(|error| format!("rejected\n{error}"))?;
-    let mut tally = Tally { programs: 1, ..Tally::default() };
-    let mut expected = Vec::new();
-    for sizes in &sample.sizes {
-        let arguments = sizes.map(|size| size.to_string()).to_vec();
-        match evaluate(program.core(), &arguments, EVALUATOR_TASKS) {
-            Ok(outcome) => expected.push((arguments, outcome)),
-            Err(_) => tally.skipped += 1,
-        }
-    }
+    let words = |sizes: &[u32; 2]| sizes.map(|size| size.to_string()).to_vec();
+    let reference = |sizes| evaluate(program.core(), &words(sizes), EVALUATOR_TASKS).ok();
+    let expected: Vec<_> = sample.sizes.iter().map(|sizes| (sizes, reference(sizes))).collect();
     // Where every product is exact, fusing it with a sum changes no bit.
-    let strict_fp = expected.iter().any(|(_, outcome)| outcome.rounds_a_product);
+    let strict_fp = expected.iter().flat_map(|(_, outcome)| outcome).any(|outcome| outcome.rounds_a_product);
 
+    let mut builds = Vec::new();
     for &level in &settings.levels {
         let options =
             Options { level, llvm_level: settings.llvm_level, strict_fp, verify: true, ..Options::default() };
         let compiled = program.optimize(&options).and_then(|optimized| optimized.load());
-        let compiled = compiled.map_err(|error| format!("-O{level} does not compile it\n{error}"))?;
-        for ((arguments, outcome), (threads, loop_bound)) in pairs(&expected, RUNS) {
-            let run = RunOptions {
-                arguments: arguments.clone(),
+        builds.push((level, compiled.map_err(|error| format!("-O{level} does not compile it\n{error}"))?));
+    }
+    let runs = |sizes| {
+        let each = builds.iter().flat_map(|build| THREADS_AND_BOUNDS.map(|setting| (build, setting)));
+        each.map(|((level, code), (threads, loop_bound))| {
+            let options = RunOptions {
+                arguments: words(sizes),
                 threads: Some(threads),
                 loop_bound,
                 ..RunOptions::default()
             };
-            let got = compiled.capture(&run, &[]);
-            judge(outcome, &got, level, &mut tally).map_err(|kind| {
-                let mut flags = format!("-O{level} --threads {threads}");
-                flags.extend(loop_bound.map(|bound| format!(" --loop-bound {bound}")));
-                flags.extend(strict_fp.then_some(" --strict-fp"));
-                format!(
-                    "-O{level} {kind}\nwith {flags} on {}\n{}",
-                    arguments.join(" "),
-                    contrast(outcome, &got)
-                )
-            })?;
+            Run { level: *level, strict_fp, got: code.capture(&options, &[]), options }
+        })
+        .collect::<Vec<_>>()
+    };
+
+    let mut tally = Tally { programs: 1, ..Tally::default() };
+    for (sizes, outcome) in expected {
+        hold_to(outcome, &runs(sizes), &mut tally)?;
+    }
+    // At sizes that reach tiles and threads, the evaluator is called only to settle a dispute.
+    if let Some(sizes) = &sample.large_sizes {
+        let runs = runs(sizes);
+        if runs
+            .iter()
+            .all(|run| (run.got.status, &run.got.stdout) == (runs[0].got.status, &runs[0].got.stdout))
+        {
+            tally.large_sizes += 1;
+        } else {
+            hold_to(
+                reference(sizes).filter(|outcome| strict_fp || !outcome.rounds_a_product),
+                &runs,
+                &mut tally,
+            )?;
         }
     }
     Ok(tally)
 }
 
-fn pairs<A, B: Copy, const N: usize>(left: &[A], right: [B; N]) -> impl Iterator<Item = (&A, B)> {
-    left.iter().flat_map(move |one| right.map(|other| (one, other)))
+struct Run {
+    level: u8,
+    strict_fp: bool,
+    options: RunOptions,
+    got: Captured,
+}
+
+fn hold_to(wanted: Option<Outcome>, runs: &[Run], tally: &mut Tally) -> Result<(), String> {
+    let Some(wanted) = wanted else {
+        tally.undecided += 1;
+        return Ok(());
+    };
+    runs.iter().try_for_each(|Run { level, strict_fp, options, got }| {
+        judge(&wanted, got, *level, tally).map_err(|kind| {
+            let mut flags = format!("-O{level}");
+            flags.extend(options.threads.map(|threads| format!(" --threads {threads}")));
+            flags.extend(options.loop_bound.map(|bound| format!(" --loop-bound {bound}")));
+            flags.extend(strict_fp.then_some(" --strict-fp"));
+            format!(
+                "-O{level} {kind}\nwith {flags} on {}\n{}",
+                options.arguments.join(" "),
+                contrast(&wanted, got)
+            )
+        })
+    })
 }
 
 fn judge(wanted: &Outcome, got: &Captured, level: u8, tally: &mut Tally) -> Result<(), &'static str> {
@@ -115,18 +144,23 @@ impl AddAssign for Tally {
         self.answers += other.answers;
         self.errors += other.errors;
         self.early_errors += other.early_errors;
-        self.skipped += other.skipped;
+        self.large_sizes += other.large_sizes;
+        self.undecided += other.undecided;
     }
 }
 
 impl fmt::Display for Tally {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Tally { programs, answers, errors, early_errors, skipped } = self;
-        write!(
-            out,
-            "{programs} programs agree: {answers} runs on the answer, {errors} on an error, {early_errors} met \
-             an error in an unread component; {skipped} sizes were too large to evaluate"
-        )
+        [
+            (self.programs, "programs agree"),
+            (self.answers, "runs gave the evaluator's answer"),
+            (self.errors, "runs failed, as the evaluator did"),
+            (self.early_errors, "optimized runs met an error in a component that nothing reads"),
+            (self.large_sizes, "pairs of large sizes gave one outcome at every level and thread count"),
+            (self.undecided, "pairs of sizes were beyond the evaluator, or rounded under fused multiply-add"),
+        ]
+        .iter()
+        .try_for_each(|(count, what)| writeln!(out, "{count:8} {what}"))
     }
 }
 

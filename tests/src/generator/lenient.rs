@@ -8,7 +8,7 @@ impl Generator {
         let (value, other) = (self.int(depth.min(1)), self.int(0));
         let [a, b, c] = ["a", "b", "c"].map(|prefix| self.name(prefix));
         let mut statements;
-        let result = match self.tape.weighted(&[4, 2, 2, 2, 2, 2, 2, 1, 1, 1]) {
+        let result = match self.tape.weighted(&[5, 2, 2, 2, 2, 2, 2, 1, 1, 2, 2, 1]) {
             0 => return self.unneeded_error(&value),
             // A cyclic list.
             1 => {
@@ -75,6 +75,33 @@ impl Generator {
                 statements = vec![format!("{a} = {{# {}}}", self.failure()), format!("{b} = {{# {value}}}")];
                 format!("if {other} == 1234567 then force {a} else force {b} + force {b}")
             }
+            // Delayed elements, which leave a mark if they are ever selected.
+            9 => {
+                let delayed = format!("{{ {b}![0] = {b}![0] + slot In div {value} (slot - 1) }}");
+                let selected = self.tape.pick(&["2", "(2 + mod n 2)", "(1 + mod m 3)"]);
+                let selection =
+                    format!("{{ {} = {a}[{selected}] --- In {b}!![0] }}", self.tape.pick(&["_", "kept"]));
+                statements = vec![
+                    format!("{a} = {{array (1,3) of [slot] # {delayed} || slot <- 1 to 3}}"),
+                    format!("{b} = {{M_array (0,0) of {other}}}"),
+                ];
+                if selected.contains('m') { format!("{a}[{selected}]") } else { selection }
+            }
+            // Updates in place, whose order a bound or a barrier fixes.
+            10 => {
+                let (control, slot, term) = self.scoped(|it| (it.range_generator(), it.int(0), it.int(1)));
+                let update = format!("{c} = mod {slot} 3 ; {a}![{c}] = 3 * {a}![{c}] + {term}");
+                let ordered = if self.tape.one_in(2) {
+                    format!("do {update} ---")
+                } else {
+                    format!("sequential do {update}")
+                };
+                statements = vec![
+                    format!("{a} = {{M_array (0,2) of {value} {other} 1}}"),
+                    format!("{b} = {{seq {{for {control} {ordered}}} ; {a}!![0] + 5 * {a}![1] - {a}!![2]}}"),
+                ];
+                b
+            }
             // A cycle that may be real.
             _ => {
                 let condition = self.condition(0);
@@ -108,7 +135,7 @@ impl Generator {
             }),
             // An invariant that fails, which a loop of no iterations never needs.
             _ => {
-                let (sum, control) = (self.name("s"), format!("{} <- 1 to n - 50000", self.name("i")));
+                let (sum, control) = (self.name("s"), format!("{} <- 1 to n - 1000000", self.name("i")));
                 let repeated = format!("{{for {control} do next {sum} = {sum} + {name} finally {sum}}}");
                 format!("{{ {name} = {failure} ; {sum} = {value} In {repeated} }}")
             }

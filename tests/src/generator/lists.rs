@@ -81,7 +81,12 @@ impl Generator {
             self.range_generator()
         };
         generators += &self.filter();
-        match self.tape.below(5) {
+        match self.tape.below(6) {
+            // A pattern that may fail.
+            5 if self.tape.one_in(3) => {
+                let source = format!("1 to mod {} 40", self.int(0));
+                generators += &format!(" ; {} : _ = {source}", self.variable(Number::Int));
+            }
             3 => {
                 let value = self.int(1);
                 generators += &format!(" ; {} = {value}", self.variable(Number::Int));

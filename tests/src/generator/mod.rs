@@ -25,7 +25,7 @@ const MOST_STEPS: usize = 4;
 const TAPE_LENGTH: usize = 200;
 
 /// Iterations enough that a nest is tiled and goes to several threads.
-const LARGE_WORK: f64 = 40_000.0;
+const LARGE_WORK: f64 = 160_000.0;
 
 /// Declarations that a program gets if it mentions the name.
 const DECLARATIONS: [(&str, &str); 7] = [
@@ -43,6 +43,8 @@ const DECLARATIONS: [(&str, &str); 7] = [
 pub struct Sample {
     pub source: String,
     pub sizes: Vec<[u32; 2]>,
+    /// Slow for the evaluator.
+    pub large_sizes: Option<[u32; 2]>,
 }
 
 pub fn samples() -> impl Strategy<Value = Sample> {
@@ -56,14 +58,17 @@ pub fn samples() -> impl Strategy<Value = Sample> {
             generator.step();
         }
         generator.tape = Tape::new(last);
-        Sample { sizes: generator.sizes(), source: generator.source() }
+        Sample { sizes: generator.sizes(), large_sizes: generator.large_sizes(), source: generator.source() }
     })
 }
 
 /// The source, with a comment for each pair of sizes.
 impl std::fmt::Debug for Sample {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.sizes.iter().try_for_each(|[n, m]| writeln!(out, "% run with {n} {m}"))?;
+        self.sizes
+            .iter()
+            .chain(&self.large_sizes)
+            .try_for_each(|[n, m]| writeln!(out, "% run with {n} {m}"))?;
         out.write_str(&self.source)
     }
 }
@@ -150,15 +155,21 @@ impl Generator {
         format!("{call} {parameters}")
     }
 
-    /// Ordinary sizes, sizes at which ranges are empty, and some that leave remainders in vectors and tiles.
+    /// Ordinary sizes, sizes at which ranges are empty, and some that leave remainders in vectors.
     fn sizes(&mut self) -> Vec<[u32; 2]> {
-        let mut ranges =
-            vec![(3, 6), (0, 3), [(0, 99), (9, 99), (7, 21), (5, 11)][self.degree.min(3) as usize]];
-        if self.degree > 0 && self.tape.one_in(25) {
+        let medium = [(0, 99), (9, 99), (7, 21), (5, 11)][self.degree.min(3) as usize];
+        [(3, 6), (0, 3), medium].map(|(low, high)| self.pair(low, high)).into()
+    }
+
+    fn large_sizes(&mut self) -> Option<[u32; 2]> {
+        (self.degree > 0 && self.tape.one_in(2)).then(|| {
             let side = LARGE_WORK.powf(1.0 / f64::from(self.degree)) as i64;
-            ranges.push((side * 3 / 4, side * 5 / 4));
-        }
-        ranges.into_iter().map(|(low, high)| [(); 2].map(|()| self.tape.between(low, high) as u32)).collect()
+            self.pair(side / 2, side)
+        })
+    }
+
+    fn pair(&mut self, low: i64, high: i64) -> [u32; 2] {
+        [(); 2].map(|()| self.tape.between(low, high) as u32)
     }
 
     fn source(mut self) -> String {

@@ -151,7 +151,9 @@ impl Generator {
             let lower = self.tape.pick(&[1, 0, -1]);
             return Interval::constant(lower, lower + self.tape.between(2, 5));
         }
-        let known: Vec<_> = self.scope.arrays.iter().flat_map(|array| array.bounds.clone()).collect();
+        let mut known: Vec<_> = self.scope.arrays.iter().flat_map(|array| array.bounds.clone()).collect();
+        // Nests are limited by their growing lengths, so a constant length must be short.
+        known.retain(|interval| interval.size != Size::Zero || interval.offset < 10);
         if !known.is_empty() && !self.tape.one_in(4) {
             return self.tape.pick(&known);
         }
