@@ -53,6 +53,8 @@ pub struct Emitter<'e> {
     pub version: Version,
     /// Whether a loop may get an eager version.
     pub speculates: bool,
+    /// The code is inside a `Drain`, and passes no structure to a function.
+    pub is_drained: bool,
     pub thunks: Vec<Thunk>,
     /// How the arrays of the recurrences around this code are read, whatever their class says.
     pub own_arrays: FxHashMap<Value, Presence>,
@@ -87,7 +89,7 @@ impl Emitter<'_> {
             builder: Builder::new(&mut values, source.span),
             cost: Cost::NONE,
             version: Version::default(),
-            speculates: optimize,
+            speculates: optimize, is_drained: false,
             thunks: Vec::new(),
             own_arrays: FxHashMap::default(),
             last_cell: None,

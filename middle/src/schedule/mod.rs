@@ -63,6 +63,8 @@ enum Subject {
     /// A loop's result, or a list that is open if `Pending`, in one version of the code.
     Carried(FunctionId, Value, emit::Version),
     Slot(Class, Slot),
+    /// Elements as the code inside a `Drain` finds them. They are all settled when it ends.
+    DrainedElements(Class),
 }
 
 struct Facts {

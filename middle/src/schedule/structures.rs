@@ -45,7 +45,9 @@ impl Emitter<'_> {
     }
 
     pub fn may_find(&mut self, structure: Value, slot: Slot, presence: Presence) {
-        self.facts.observe(Subject::Slot(self.facts.classes.class(self.id, structure), slot), presence);
+        let class = self.facts.classes.class(self.id, structure);
+        let is_local = self.is_drained && slot.is_none();
+        self.facts.observe(if is_local { Subject::DrainedElements(class) } else { Subject::Slot(class, slot) }, presence);
     }
 
     pub fn hold(&mut self, object: Value, fields: impl Iterator<Item = Field>, values: &[Value]) {
@@ -58,9 +60,11 @@ impl Emitter<'_> {
         if read != Read::Fetch {
             self.may_find(structure, slot, Pending);
         }
+        let class = self.facts.classes.class(self.id, structure);
         let presence = match self.own_arrays.get(&structure) {
             Some(&presence) => presence,
-            None => self.facts.assume(Subject::Slot(self.facts.classes.class(self.id, structure), slot)),
+            None if self.is_drained && self.facts.assume(Subject::DrainedElements(class)) == Pending => Pending,
+            None => self.facts.assume(Subject::Slot(class, slot)),
         };
         // Only dependence analysis can tell that an array has no hole.
         let presence = if slot.is_none() { presence.max(Settled) } else { presence };
@@ -125,8 +129,14 @@ impl Emitter<'_> {
         let (outer, thunks, speculates) =
             (self.version, self.thunks.len(), std::mem::take(&mut self.speculates));
         self.version = Version { eager: false, ..outer };
+        let mut lends = |each: &Instruction| {
+            let is_structure = |&operand: &Value| self.source_type(operand).element() == Element::Pointer;
+            each.op == Op::Lazy || (matches!(each.op, Op::Call(_)) && each.operands.iter().any(is_structure))
+        };
+        let is_drained = self.is_drained || !node.instruction.any(&mut lends);
+        let was_drained = std::mem::replace(&mut self.is_drained, is_drained);
         let (parameters, code) = self.fill_region(node, Pending);
-        (self.version, self.speculates) = (outer, speculates);
+        (self.version, self.speculates, self.is_drained) = (outer, speculates, was_drained);
         self.thunks.truncate(thunks);
         let drained = self.fragment(|this| {
             let mut results = this.enclose(Op::Drain, &[], code);
