@@ -14,18 +14,23 @@ pub fn read(path: &Path) -> io::Result<String> {
 }
 
 /// UTF-16 is known by its byte-order mark or by the zero byte of its first character. Anything
-/// else is UTF-8, in which a stray byte is taken for Latin-1.
+/// else is UTF-8, in which a stray byte is taken for Windows' extension of Latin-1.
 fn decode(bytes: &[u8]) -> String {
     let text = match bytes {
         [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => decode_utf16(bytes, u16::from_le_bytes),
         [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => decode_utf16(bytes, u16::from_be_bytes),
         _ => bytes.utf8_chunks().fold(String::new(), |mut text, chunk| {
             text.push_str(chunk.valid());
-            text.extend(chunk.invalid().iter().map(|&byte| char::from(byte)));
+            text.extend(chunk.invalid().iter().map(|&byte| windows_1252(byte)));
             text
         }),
     };
     normalise(&text)
+}
+
+fn windows_1252(byte: u8) -> char {
+    const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8D}Ž\u{8F}\u{90}‘’“”•–—˜™š›œ\u{9D}žŸ";
+    byte.checked_sub(0x80).and_then(|offset| FROM_0X80.chars().nth(offset.into())).unwrap_or(byte.into())
 }
 
 fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
@@ -62,7 +67,8 @@ mod tests {
     }
 
     #[test]
-    fn latin1() {
+    fn latin1_and_windows_1252() {
+        assert_eq!(decode(b"\x80\x93\x94\x9F\xA0"), "€“”Ÿ\u{A0}");
         assert_eq!(decode(b"% caf\xE9\nmain = 1;\n"), TEXT);
     }
 }

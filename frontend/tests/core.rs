@@ -57,6 +57,12 @@ fn an_expression_is_applied_only_to_arguments() {
 }
 
 #[test]
+fn parameters_keep_their_names_and_tuples_are_spread() {
+    let text = core("def main (low, (_, high)) () rate = float (high - low) * rate;");
+    assert!(text.starts_with("program(low%0: int, argument2%1: int, high%2: int, rate%3: float)"), "{text}");
+}
+
+#[test]
 fn void_and_statuses_print_nothing() {
     let prints = |text| outcome(&request(text), |program| program.prints_result).unwrap();
     assert_eq!(["def main () = ();", "main = F_ok;", "main = F_ok, 1;"].map(prints), [false, false, true]);

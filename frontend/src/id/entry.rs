@@ -1,39 +1,82 @@
 //! The ways into a program: its entry, applied to the command line's arguments, and its exports.
 
-use idopt_core::Mutability;
+use idopt_core::{Mutability, Span};
 
 use super::context::{Binder, Context, Scheme};
-use super::tree::{Expr, ExprKind, Role};
+use super::tree::{Block, Expr, ExprKind, Pattern, PatternKind, Role};
 use super::types::{Head, Shower, Type};
-use crate::Diagnostic;
+use crate::{Diagnostic, limits};
 
-/// Returns the parameters that stand for the arguments. A `void` parameter takes none.
+/// Returns the parameters that stand for the arguments. A `void` takes none, and a tuple takes one
+/// for each component.
 pub fn apply(context: &mut Context, program: &mut Expr) -> Vec<Binder> {
     let ExprKind::Block(block) = &mut program.kind else { unreachable!("a program is a block") };
     let span = block.result.span;
-    let (mut parameters, mut arguments) = (Vec::new(), Vec::new());
-    while let Some((ty, result)) = context.types.as_function(program.ty) {
+    let mut reader = Reader { context, parameters: Vec::new(), visited: 0, span };
+    let (patterns, mut arguments) = (entry_patterns(block), Vec::new());
+    while let Some((ty, result)) = reader.context.types.as_function(program.ty) {
         program.ty = result;
-        if context.types.head(ty) == Some(Head::Void) {
-            arguments.push(Expr::void(span));
-            continue;
-        }
-        if !is_readable(context, ty) {
-            let title =
-                format!("the command line cannot supply a value of type {}", Shower::new(context).show(ty));
-            let hint =
-                "the entry's parameters are numbers, booleans, strings, and arrays of numbers or booleans";
-            let label = format!("parameter {} has this type", arguments.len() + 1);
-            context.errors.push(Diagnostic::new(span, title).label(label).hint(hint));
-        }
-        let binder = context.add_binder(&format!("argument{}", parameters.len() + 1), span);
-        context.binders[binder].scheme = Some(Scheme::unconstrained(Vec::new(), ty).into());
-        parameters.push(binder);
-        arguments.push(Expr { ty, ..Expr::variable(binder, span) });
+        arguments.push(reader.argument(ty, patterns.get(arguments.len())));
     }
     let entry = std::mem::replace(&mut block.result, Expr::void(span));
     block.result = Expr { ty: program.ty, ..Expr::apply(entry, arguments, span) };
-    parameters
+    reader.parameters
+}
+
+/// The entry's parameters as they are written, where that is known.
+fn entry_patterns(program: &Block) -> &[Pattern] {
+    let definition = match program.result.kind {
+        ExprKind::Use(binder, _) => program.statements.iter().find(|it| it.pattern.binders() == [binder]),
+        _ => None,
+    };
+    match &definition.map_or(&program.result, |statement| &statement.value).kind {
+        ExprKind::Function { clauses, .. } => &clauses[clauses.len() - 1].patterns,
+        _ => &[],
+    }
+}
+
+struct Reader<'a, 's> {
+    context: &'a mut Context<'s>,
+    parameters: Vec<Binder>,
+    /// Parameters and their components, so far.
+    visited: usize,
+    span: Span,
+}
+
+impl Reader<'_, '_> {
+    fn argument(&mut self, ty: Type, pattern: Option<&Pattern>) -> Expr {
+        let pattern = pattern.map(|pattern| &pattern.kind);
+        self.visited += 1;
+        if self.visited > limits::TYPE_SIZE {
+            self.context.errors.push(limits::type_too_large(self.span));
+            return Expr::void(self.span);
+        }
+        if let Some(Head::Void | Head::Tuple) = self.context.types.head(ty) {
+            let parts = if let Some(PatternKind::Tuple(parts)) = pattern { &parts[..] } else { &[] };
+            let components = self.context.types.arguments(ty).into_iter().enumerate();
+            let components =
+                components.map(|(at, component)| self.argument(component, parts.get(at))).collect();
+            return Expr { ty, ..Expr::pack(components, self.span) };
+        }
+        let name = match pattern {
+            Some(&PatternKind::Variable(binder)) => self.context.binders[binder].name.to_string(),
+            _ => format!("argument{}", self.parameters.len() + 1),
+        };
+        if !is_readable(self.context, ty) {
+            let shown = Shower::new(self.context).show(ty);
+            let error = Diagnostic::new(
+                self.span,
+                format!("the command line cannot supply a value of type {shown}"),
+            )
+            .label(format!("this is the type of `{name}`"))
+            .hint("the entry's parameters are numbers, booleans, strings, and arrays of numbers or booleans");
+            self.context.errors.push(error);
+        }
+        let binder = self.context.add_binder(&name, self.span);
+        self.context.binders[binder].scheme = Some(Scheme::unconstrained(Vec::new(), ty).into());
+        self.parameters.push(binder);
+        Expr { ty, ..Expr::variable(binder, self.span) }
+    }
 }
 
 pub fn exports(context: &Context, program: &Expr) -> Vec<String> {

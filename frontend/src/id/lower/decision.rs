@@ -25,7 +25,7 @@ pub enum Path {
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key {
-    /// A tag, an integer or a character.
+    /// A tag, an integer, a character, or 0 for `()`.
     Number(i64),
     Symbol(String),
 }
@@ -34,6 +34,16 @@ pub enum Decision {
     NoMatch,
     Clause(usize),
     Test { path: PathId, arms: Vec<(Key, Decision)>, default: Option<Box<Decision>> },
+}
+
+impl Decision {
+    /// Its tests, if any, only wait for `()` or for a type's one constructor.
+    pub fn always_matches(&self) -> bool {
+        match self {
+            Self::Test { arms, default: None, .. } if arms.len() == 1 => arms[0].1.always_matches(),
+            other => matches!(other, Self::Clause(_)),
+        }
+    }
 }
 
 pub struct Plan {
@@ -113,9 +123,10 @@ impl Planner<'_> {
                     Literal::Int(value) => Key::Number(*value),
                     Literal::Char(value) => Key::Number(u32::from(*value).into()),
                     Literal::Text(name) => Key::Symbol(name.clone()),
-                    _ => return,
+                    _ => Key::Number(0),
                 };
-                tests.push(Test { path, key, keys: None, inner: Vec::new() });
+                let keys = (constant.value == Literal::Void).then_some(1);
+                tests.push(Test { path, key, keys, inner: Vec::new() });
             }
             PatternKind::Tuple(parts) => {
                 parts
@@ -134,15 +145,8 @@ impl Planner<'_> {
                         &mut inner,
                     );
                 }
-                match self.context.data[constructor.data].constructors.len() {
-                    1 => tests.extend(inner),
-                    keys => tests.push(Test {
-                        path,
-                        key: Key::Number(constructor.tag.into()),
-                        keys: Some(keys),
-                        inner,
-                    }),
-                }
+                let keys = Some(self.context.data[constructor.data].constructors.len());
+                tests.push(Test { path, key: Key::Number(constructor.tag.into()), keys, inner });
             }
         }
     }

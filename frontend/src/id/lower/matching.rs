@@ -12,6 +12,8 @@ use super::{Lowered, Lowering, binding, block, node};
 use crate::id::tree::{Clause, Expr, Pattern, PatternKind};
 use crate::{Diagnostic, limits};
 
+const NO_MATCH: &str = "no pattern matches";
+
 /// One match while it is being lowered.
 struct Match<'m, L> {
     plan: &'m Plan,
@@ -87,14 +89,11 @@ impl Lowering<'_, '_> {
         statements: &mut Vec<core::Statement>,
     ) -> Lowered<()> {
         let span = pattern.span;
-        match pattern.kind {
-            PatternKind::Variable(binder) => {
-                return Ok(statements.push(binding(self.state.bound[&binder], value)));
-            }
-            // Even a lone variable is bound anew, for a barrier to wait for.
-            PatternKind::Blank => return Ok(_ = self.bind_new(value, core::Evaluation::Lenient, statements)),
-            _ => {}
+        if let PatternKind::Variable(binder) = pattern.kind {
+            statements.push(binding(self.state.bound[&binder], value));
+            return Ok(());
         }
+        // Even a lone variable is bound anew, for a barrier to wait for.
         let roots = [self.bind_new(value, core::Evaluation::Lenient, statements)];
         let plan = self.plan(&[std::slice::from_ref(pattern)], span)?;
         let binders = &plan.variables[0];
@@ -107,7 +106,7 @@ impl Lowering<'_, '_> {
         };
         let ty = packed(self, 0)?.ty;
         let mut state = Match::new(&plan, &roots, &packed, "", ty, span);
-        let values = if let Decision::Clause(_) = plan.decision {
+        let values = if plan.decision.always_matches() {
             binders.iter().map(|&(_, path)| self.part_value(&mut state, path, statements)).collect()
         } else {
             let matched = self.emit(state)?;
@@ -218,6 +217,12 @@ impl Lowering<'_, '_> {
     ) -> core::Expr {
         let (ty, span) = (arms[0].1.ty, tested.span);
         match self.state.types[tested.ty] {
+            core::Type::Void => {
+                let boolean = self.state.types.intern(core::Type::Bool);
+                let yes = Box::new(node(Core::Literal(core::Literal::Bool(true)), boolean, span));
+                let has_arrived = node(Core::After(Box::new(tested), yes), boolean, span);
+                conditional(has_arrived, arms.remove(0).1, self.fail(NO_MATCH.into(), ty, span), span)
+            }
             core::Type::Bool => {
                 let (key, arm) = arms.remove(0);
                 let other = default.unwrap_or_else(|| arms.remove(0).1);
@@ -277,7 +282,7 @@ impl<'m, L> Match<'m, L> {
             read: Vec::new(),
             shared,
             body,
-            failure: format!("no pattern matches{what}"),
+            failure: format!("{NO_MATCH}{what}"),
             ty,
             span,
         }

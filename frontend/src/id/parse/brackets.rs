@@ -25,6 +25,10 @@ pub fn refine(tokens: &mut [Spanned], file: FileId) -> Result<Vec<usize>, Diagno
             Token::CloseParenthesis | Token::CloseBracket | Token::CloseBrace | Token::CloseGroup => {
                 enclosing.pop();
             }
+            // `@include "file"` needs no semicolon.
+            Token::String(_) if enclosing.is_empty() && at >= 2 && tokens[at - 2].1 == Token::At => {
+                ends.push(at + 1)
+            }
             Token::Abstype => in_signature = true,
             Token::Rep => in_signature = false,
             Token::Semicolon if enclosing.is_empty() && !in_signature => ends.push(at + 1),
