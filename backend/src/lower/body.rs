@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use idopt_core::Span;
+use idopt_core::{Binary, Span};
 use idopt_middle::ir::{Element, Function, Instruction, Op, Region, Type, Value, Values};
 use idopt_rt::abi::Service;
 use inkwell::context::Context;
 use inkwell::debug_info::DISubprogram;
 use inkwell::types::BasicTypeEnum;
-use inkwell::values::{FunctionValue, PointerValue};
+use inkwell::values::{FunctionValue, InstructionOpcode as Opcode, PointerValue};
 use rustc_hash::FxHashMap;
 
 use super::arrays::View;
@@ -73,6 +73,8 @@ pub struct Body<'p, 'c> {
     pub span: Span,
     /// What marks the accesses of the innermost loop, if its iterations are independent.
     pub access_group: Option<Note<'c>>,
+    /// The floats that the innermost loop carries, if they are few, and the sums made of them so far.
+    pub running_sums: Vec<Value>,
     /// How many more levels of the function's calls of itself are emitted in place.
     pub expansions: u32,
     /// Stack space, and its size in words. Each use of it is over before the next begins.
@@ -97,6 +99,7 @@ impl<'p, 'c> Body<'p, 'c> {
             bindings: FxHashMap::default(),
             span,
             access_group: None,
+            running_sums: Vec::new(),
             expansions: 0,
             buffer: None,
         };
@@ -139,6 +142,14 @@ impl<'p, 'c> Body<'p, 'c> {
             Op::Constant(constant) => vec![self.constant(constant)],
             Op::Table(table) => vec![self.table(table, word(0), self.word_type(results[0]))],
             Op::Unary(unary) => vec![self.unary(*unary, word(0))],
+            Op::Binary(binary @ (Binary::Add | Binary::Subtract))
+                if operands.iter().any(|operand| self.running_sums.contains(operand)) =>
+            {
+                let opcode = if *binary == Binary::Add { Opcode::FAdd } else { Opcode::FSub };
+                let sum = self.code.unfused(opcode, word(0), word(1));
+                self.running_sums.push(results[0]);
+                vec![sum]
+            }
             Op::Binary(binary) => vec![self.binary(*binary, word(0), word(1))],
             Op::Compare(comparison) => vec![self.compare(*comparison, word(0), word(1))],
             Op::Divide { division, checked } => vec![self.divide(*division, *checked, word(0), word(1))],

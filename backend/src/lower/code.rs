@@ -111,6 +111,11 @@ impl<'c> Code<'c> {
         result
     }
 
+    /// Float arithmetic that is rounded by itself, whatever the options.
+    pub fn unfused(&self, opcode: Opcode, left: Word<'c>, right: Word<'c>) -> Word<'c> {
+        built(self.builder.build_binop(opcode, left, right, ""))
+    }
+
     /// Integer arithmetic that is known not to overflow.
     pub fn exact(&self, opcode: Opcode, left: Word<'c>, right: Word<'c>) -> Word<'c> {
         let result = self.binary(opcode, left, right);

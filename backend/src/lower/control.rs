@@ -1,6 +1,6 @@
 //! Conditionals, loops and checks.
 
-use idopt_middle::ir::{Element, Instruction, LoopInfo, Op, Region, Type};
+use idopt_middle::ir::{Element, Instruction, LoopInfo, Op, Region, Type, Value};
 use idopt_rt::abi::Service;
 use inkwell::IntPredicate;
 use inkwell::basic_block::BasicBlock;
@@ -116,11 +116,21 @@ impl<'c> Body<'_, 'c> {
 
     fn loop_body(&mut self, region: &'c Region, access_group: Option<Note<'c>>) -> Vec<Word<'c>> {
         let outer = std::mem::replace(&mut self.access_group, access_group);
+        let sums = self.latency_bound_sums(region);
+        let outer_sums = std::mem::replace(&mut self.running_sums, sums);
         self.scope.loop_depth += 1;
         let words = self.region(region);
         self.scope.loop_depth -= 1;
-        self.access_group = outer;
+        (self.access_group, self.running_sums) = (outer, outer_sums);
         words
+    }
+
+    /// A loop that carries only a float or two runs as fast as it can add to them, and an addition
+    /// takes fewer cycles alone than fused with a multiplication.
+    fn latency_bound_sums(&self, body: &Region) -> Vec<Value> {
+        let floats: Vec<_> =
+            body.parameters.iter().copied().filter(|&each| self.scope.values[each] == Type::Float).collect();
+        if floats.len() <= 2 && !self.unit.options.fast_math { floats } else { Vec::new() }
     }
 
     /// The notes for a loop's latch and for its accesses.
