@@ -4,12 +4,14 @@
 //! number of threads, so a program gives the same bits however it is run.
 
 mod accumulate;
+mod buffers;
 mod chunks;
 mod contract;
 pub(crate) mod counted;
 pub(crate) mod emit;
 mod independence;
 mod jam;
+mod nest;
 mod parallel;
 mod reduction;
 mod rewrite;

@@ -10,10 +10,11 @@
 
 use rustc_hash::FxHashSet;
 
+use super::buffers::Buffers;
 use super::counted::{Counted, Range, has_loop};
 use super::emit::Emit;
+use super::nest::{Nest, inputs};
 use super::rewrite::{Rule, Site};
-use super::sums::{Buffers, Nest, inputs};
 use super::work::instruction_cost;
 use crate::ir::*;
 

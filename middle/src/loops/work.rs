@@ -4,12 +4,12 @@
 //! for rectangles and triangles. The estimate only chooses between equivalent versions.
 
 use idopt_core::{Binary, Unary};
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::counted::{Counted, Range};
 use super::emit::Emit;
+use super::nest::Nest;
 use super::rewrite::Site;
-use super::slice::{defined_in, definitions, is_speculable};
+use super::slice::is_speculable;
 use crate::ir::*;
 
 /// A number of instructions. It is a float so that it cannot overflow.
@@ -78,16 +78,14 @@ pub fn instruction_cost(instruction: &Instruction) -> f64 {
 
 struct Estimator<'a> {
     site: &'a Site<'a>,
-    definitions: FxHashMap<Value, &'a Instruction>,
-    inside: FxHashSet<Value>,
+    nest: Nest<'a>,
     /// For values of the loop, a typical value that is available before it.
     samples: Substitution,
 }
 
 impl<'a> Estimator<'a> {
     fn new(site: &'a Site, counted: Counted<'a>) -> Self {
-        let (definitions, inside) = (definitions(counted.body), defined_in(counted.body));
-        Estimator { site, definitions, inside, samples: Substitution::default() }
+        Estimator { site, nest: Nest::of(counted), samples: Substitution::default() }
     }
 
     fn hidden_trips(&self) -> f64 {
@@ -141,18 +139,26 @@ impl<'a> Estimator<'a> {
             _ => (Binary::Add, 1.0),
         };
         let parts: Vec<_> = instruction.regions.iter().map(|region| self.region(builder, region)).collect();
+        if let (Op::If, &[then @ Work::Computed(_), otherwise] | &[then, otherwise @ Work::Computed(_)]) =
+            (&instruction.op, &parts[..])
+            && self.nest.slice(&instruction.operands).parameters.is_empty()
+            && let Some(condition) = self.sample(builder, instruction.operands[0])
+        {
+            let (then, otherwise) = (then.value(builder), otherwise.value(builder));
+            return Some(Work::Computed(builder.select(condition, then, otherwise)));
+        }
         let once = parts.into_iter().reduce(|left, right| left.combine(builder, operator, right))?;
         Some(once.combine(builder, Binary::Multiply, Work::Known(times)))
     }
 
     fn sample(&mut self, builder: &mut Builder, value: Value) -> Option<Value> {
-        if !self.inside.contains(&value) {
+        if !self.nest.defines(value) {
             return Some(value);
         }
         if let Some(&sample) = self.samples.get(&value) {
             return Some(sample);
         }
-        let instruction = *self.definitions.get(&value).filter(|found| is_speculable(self.site, found))?;
+        let instruction = self.nest.definition(value).filter(|found| is_speculable(self.site, found))?;
         let operands: Option<Vec<_>> =
             instruction.operands.iter().map(|&operand| self.sample(builder, operand)).collect();
         let sample = builder.value(instruction.op.clone(), &operands?, builder.values[value]);

@@ -5,8 +5,8 @@ use idopt_core::{Binary, Comparison};
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::Emit;
+use crate::loops::nest::Nest;
 use crate::loops::rewrite::Site;
-use crate::loops::sums::Nest;
 
 pub struct Bins {
     pub array: Value,

@@ -57,9 +57,8 @@ pub struct Tables<'a> {
     operators: &'a Operators,
     buffers: Vec<Value>,
     /// From one table to the next. It is more than `bins.count`, so that no cache line is shared.
-    pub stride: Value,
-    /// A power of two.
-    pub ways: Value,
+    stride: Value,
+    ways: Value,
 }
 
 pub fn emit(
@@ -127,6 +126,16 @@ impl<'a> Tables<'a> {
         let old = self.read(builder, position);
         let new = builder.splice_copy(&operation, &old);
         self.write(builder, position, new);
+    }
+
+    /// The table, among those from `start`, whose turn it is at `step`.
+    pub fn in_turn(&self, builder: &mut Builder, start: Value, step: Value) -> Value {
+        let has_ways = builder.test(Comparison::Greater, self.ways, 1);
+        let stride = builder.choose(has_ways, self.stride, 0);
+        // The masks let the back end use a narrow multiplication.
+        let stride = builder.arithmetic(Binary::And, stride, 2 * FEW_BINS - 1);
+        let way = builder.arithmetic(Binary::And, step, WAYS - 1);
+        builder.scale_add(way, stride, start)
     }
 
     /// Where the spare slots of the table at `start` begin.

@@ -22,11 +22,14 @@ use crate::loops::slice::{defined_in, is_speculable};
 /// A few buffers of this length fit the first-level cache beside the tables.
 const BLOCK: i64 = 512;
 
-/// Whether the loop is long, and straight-line arithmetic with some updates.
+/// Whether the loop is long, and only computes numbers besides its updates, which always run.
 pub fn suits(redirection: &Redirection, counted: Counted) -> bool {
     let (site, instructions) = (redirection.site, &counted.body.instructions);
     let is_update = |instruction| redirection.target(instruction).is_some();
-    let is_arithmetic = |instruction| is_speculable(site, instruction) || instruction.op == PLAIN_LOAD;
+    let is_arithmetic = |instruction: &Instruction| {
+        !instruction
+            .any(&mut |inner| !(is_speculable(site, inner) || matches!(inner.op, Op::If | PLAIN_LOAD)))
+    };
     counted.carried.is_empty()
         && counted.range.known_trips(site).is_none_or(|trips| trips >= BLOCK / 8)
         && instructions.iter().any(is_update)
@@ -137,9 +140,7 @@ fn compute(
         let (tables, start) = redirection.target(stage.update).expect("it is an update");
         let outside = tables.bins.is_missed_by(builder, stage.update);
         missed = builder.binary(Binary::Or, missed, outside);
-        let last_way = builder.subtract(tables.ways, 1);
-        let way = builder.binary(Binary::And, slot, last_way);
-        let table = builder.scale_add(way, tables.stride, start);
+        let table = tables.in_turn(builder, start, slot);
         let number = tables.bins.number(builder, &stage.update.operands[1..]);
         let position = builder.add(table, number);
         let position = if order == 0 { hot.divert(builder, position, slot) } else { position };

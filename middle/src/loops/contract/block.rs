@@ -9,11 +9,11 @@ use super::kernel::{self, Places};
 use super::plan::Plan;
 use super::product::Product;
 use crate::ir::*;
+use crate::loops::buffers::Buffers;
 use crate::loops::chunks::GRAIN;
 use crate::loops::counted::Range;
 use crate::loops::emit::Emit;
 use crate::loops::rewrite::Site;
-use crate::loops::sums::Buffers;
 
 /// The panels that one chunk packs, and the panels of rows that one multiplies.
 const PACKED_TOGETHER: i64 = 16;

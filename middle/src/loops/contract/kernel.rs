@@ -2,10 +2,11 @@
 
 use super::plan::Plan;
 use crate::ir::*;
+use crate::loops::buffers::Buffers;
 use crate::loops::counted::Range;
 use crate::loops::emit::Emit;
 use crate::loops::rewrite::Site;
-use crate::loops::sums::{Buffers, Wide};
+use crate::loops::sums::Wide;
 
 const SLOT_BYTES: usize = size_of::<f64>();
 

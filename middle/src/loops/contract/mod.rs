@@ -23,8 +23,9 @@ use self::plan::Plan;
 use self::product::Product;
 use super::counted::{Counted, Range};
 use super::emit::Emit;
+use super::nest::{Caution, Nest};
 use super::rewrite::{BLOCKED, Refusal, Site, rewrite_module};
-use super::sums::{Caution, Nest, Sum, with_unit_steps};
+use super::sums::{Sum, with_unit_steps};
 use crate::Options;
 use crate::ir::*;
 

@@ -5,8 +5,9 @@ use rustc_hash::FxHashSet;
 use super::kernel::Tile;
 use crate::ir::*;
 use crate::loops::counted::{Range, has_loop};
+use crate::loops::nest::{Caution, Nest, is_safe_anywhere};
 use crate::loops::rewrite::{Refusal, Site};
-use crate::loops::sums::{Caution, Forms, Nest, Sum, is_lanewise, is_safe_anywhere};
+use crate::loops::sums::{Forms, Sum, is_lanewise};
 
 /// The most instructions of a kernel for one sum, and the most values that it packs and carries.
 const LARGEST_KERNEL: usize = 32;

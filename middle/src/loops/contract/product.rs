@@ -16,11 +16,12 @@ use idopt_core::{Binary, Comparison, Unary};
 use super::block::Block;
 use super::plan::Plan;
 use crate::ir::*;
+use crate::loops::buffers::Buffers;
 use crate::loops::chunks::GRAIN;
 use crate::loops::counted::Range;
 use crate::loops::emit::{Emit, Operand};
+use crate::loops::nest::{Caution, Point};
 use crate::loops::rewrite::Site;
-use crate::loops::sums::{Buffers, Caution, Point};
 
 /// The most slots of packed columns: 8 MB.
 const MOST_PACKED: i64 = 1 << 20;

@@ -6,10 +6,12 @@
 
 use super::Plan;
 use crate::ir::*;
+use crate::loops::buffers::Buffers;
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::Emit;
+use crate::loops::nest::Caution;
 use crate::loops::rewrite::{Rule, Site};
-use crate::loops::sums::{Buffers, Caution, Wide};
+use crate::loops::sums::Wide;
 
 /// The most sums in a batch.
 const BATCH: i64 = 1 << 16;

@@ -21,10 +21,11 @@ use rustc_hash::FxHashSet;
 use self::groups::Groups;
 use super::counted::{Counted, has_loop};
 use super::emit::{Emit, PLAIN_LOAD};
+use super::nest::{Caution, Nest};
 use super::reduction::reductions;
 use super::rewrite::{JAMMED, Outcome, Refusal, Site, rewrite_module};
 use super::slice::is_speculable;
-use super::sums::{Caution, Forms, Nest, Sum, is_lanewise, with_unit_steps};
+use super::sums::{Forms, Sum, is_lanewise, with_unit_steps};
 use crate::Options;
 use crate::ir::*;
 

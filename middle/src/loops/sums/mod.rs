@@ -12,18 +12,15 @@
 //! `first..last` is the range that a group of neighbouring sums has in common. The *head* before it
 //! and the *tail* after it exist only where the ranges differ, as in a triangle.
 
-mod buffer;
-mod nest;
 mod wide;
 
 use idopt_core::Comparison;
 
-pub use self::buffer::Buffers;
-pub use self::nest::{Caution, Nest, Point, inputs, is_recomputable, is_safe_anywhere};
 pub use self::wide::{Forms, Wide, is_lanewise};
 use super::counted::{Counted, Range, has_loop};
 use super::emit::Emit;
 use super::independence::{check_can_leave_thread, is_write, stored_arrays};
+use super::nest::{Nest, Point, inputs, is_recomputable};
 use super::rewrite::{Refusal, Site, calls};
 use crate::effects::Effects;
 use crate::ir::*;

@@ -6,10 +6,10 @@
 use idopt_core::{Binary, Unary};
 use rustc_hash::FxHashSet;
 
-use super::nest::{Caution, Nest, Point, inputs};
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::Emit;
+use crate::loops::nest::{Caution, Nest, Point, inputs};
 use crate::loops::rewrite::Site;
 
 /// How the values of a nest become vectors.

@@ -3,12 +3,12 @@
 use idopt_core::{Binary, Comparison, Read};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::counted::{Counted, Range};
+use super::emit::PLAIN_LOAD;
+use super::rewrite::Site;
+use super::slice::{defined_in, definitions, is_speculable};
 use crate::effects::Effects;
 use crate::ir::*;
-use crate::loops::counted::{Counted, Range};
-use crate::loops::emit::PLAIN_LOAD;
-use crate::loops::rewrite::Site;
-use crate::loops::slice::{defined_in, definitions, is_speculable};
 
 /// The body of a loop, indexed by value.
 pub struct Nest<'a> {
@@ -27,6 +27,10 @@ pub struct Slice<'a> {
 impl<'a> Nest<'a> {
     pub fn of(outer: Counted<'a>) -> Self {
         Nest { body: outer.body, definitions: definitions(outer.body), inside: defined_in(outer.body) }
+    }
+
+    pub fn defines(&self, value: Value) -> bool {
+        self.inside.contains(&value)
     }
 
     pub fn definition(&self, value: Value) -> Option<&'a Instruction> {

@@ -2,9 +2,9 @@
 
 use idopt_core::Comparison;
 
+use super::counted::Range;
+use super::emit::{Emit, Operand};
 use crate::ir::*;
-use crate::loops::counted::Range;
-use crate::loops::emit::{Emit, Operand};
 
 /// Booleans are kept as integers, so that every lane of a vector is a whole slot.
 pub struct Buffers {
