@@ -137,12 +137,12 @@ impl Block<'_> {
             let [rows, columns] =
                 [0, 1].map(|side| self.panels[side].run(builder, numbers[side], runs[side].1));
             builder.each(rows, |builder, row| {
-                builder.each(columns, |builder, column| self.multiply_tile(site, builder, [row, column]));
+                builder.each(columns, |builder, column| self.multiply_tile(site, builder, [row, column], columns));
             });
         });
     }
 
-    fn multiply_tile(&self, site: &Site, builder: &mut Builder, panels: [Value; 2]) {
+    fn multiply_tile(&self, site: &Site, builder: &mut Builder, panels: [Value; 2], columns: Range) {
         let Product { plan, sums, stride, .. } = self.product;
         let shared = self.product.shared_terms(builder, panels);
         let terms = shared.map_or(self.terms, |shared| shared.intersection(builder, self.terms));
@@ -152,9 +152,14 @@ impl Block<'_> {
                 [terms.first, terms.last].map(|term| builder.subtract(term, self.terms.first));
             let offsets = [0, 1].map(|side| builder.multiply(panels[side], plan.tile.sides()[side]));
             let corner = builder.scale_add(offsets[0], *stride, offsets[1]);
+            let back = builder.subtract(columns.first, columns.last);
+            let back = builder.multiply(back, plan.tile.columns());
+            let next_row = builder.scale_add(plan.tile.rows, *stride, back);
+            let is_last = builder.compare(Comparison::Equal, panels[1], columns.last);
+            let ahead = builder.choose(is_last, next_row, plan.tile.columns());
             let panels =
                 [0, 1].map(|side| (&self.packed[side], self.panel_start(builder, side, panels[side])));
-            let places = Places { sums, corner, stride: *stride, panels };
+            let places = Places { sums, corner, stride: *stride, ahead, panels };
             kernel::emit(site, builder, plan, &places, Range::upwards(first, last));
         });
     }

@@ -56,6 +56,8 @@ pub struct Places<'a> {
     /// The tile's first sum, and the distance between its rows.
     pub corner: Value,
     pub stride: Value,
+    /// From the corner to that of the tile that comes next.
+    pub ahead: Value,
     /// For each side, its packed operands and where the panel starts in them.
     pub panels: [(&'a Buffers, Value); 2],
 }
@@ -72,7 +74,7 @@ pub fn emit(site: &Site, builder: &mut Builder, plan: &Plan, places: &Places, st
     let load = |&position: &Value| places.sums.load(builder, position, tile.lanes);
     let initial: Vec<_> = positions.iter().flat_map(load).collect();
     for &position in positions.iter().step_by((8 / usize::from(tile.lanes)).max(1)) {
-        let in_next_tile = builder.add(position, tile.columns());
+        let in_next_tile = builder.add(position, places.ahead);
         places.sums.prefetch(builder, in_next_tile);
     }
 
