@@ -137,7 +137,9 @@ impl Block<'_> {
             let [rows, columns] =
                 [0, 1].map(|side| self.panels[side].run(builder, numbers[side], runs[side].1));
             builder.each(rows, |builder, row| {
-                builder.each(columns, |builder, column| self.multiply_tile(site, builder, [row, column], columns));
+                builder.each(columns, |builder, column| {
+                    self.multiply_tile(site, builder, [row, column], columns)
+                });
             });
         });
     }
