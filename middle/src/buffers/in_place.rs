@@ -72,7 +72,7 @@ fn can_take_over(builder: &Instruction, old: Value, shapes: &Shapes, values: &Va
         each.operands.iter().any(|&operand| matches!(values[operand], Type::Vector { .. }))
     };
     match builder.op {
-        _ if values[old] != values[new] => false,
+        _ if old == new || values[old] != values[new] => false,
         Op::Accumulate { .. } => builder.operands == [old] && !region.use_counts().contains_key(&old),
         _ => {
             builder.op == PLAIN
