@@ -27,7 +27,11 @@ pub struct Statement {
 impl Statement {
     pub fn new(number: usize, path: Path, body: Region, symbols: &mut Symbols, values: &Values) -> Self {
         let nest = Nest::of(&body, &path, symbols, values);
-        Statement { tuple: Tuple::new(format!("S{number}"), &path), path, body, nest }
+        Statement { tuple: Statement::tuple(number, &path), path, body, nest }
+    }
+
+    pub fn tuple(number: usize, path: &Path) -> Tuple {
+        Tuple::new(format!("S{number}"), path)
     }
 
     pub fn instances(&self, symbols: &mut Symbols) -> Points {

@@ -400,7 +400,10 @@ impl<'a> Symbols<'a> {
         }
         let (op, operands) = definition?;
         if let Op::Compare(comparison) = op {
-            let difference = self.unwrapped(operands[0]) - self.unwrapped(operands[1]);
+            let (left, right) = (self.unwrapped(operands[0]), self.unwrapped(operands[1]));
+            let difference = left.clone() - right;
+            // What cancels shows in no set, yet either side may wrap because of it.
+            self.mentioned.extend(self.support(left.symbols().filter(|&it| difference.coefficient(it) == 0)));
             if self.is_exact(&difference) && self.magnitude(&difference) > MODEL_LIMIT {
                 return None;
             }

@@ -6,7 +6,6 @@
 use idopt_core::{Binary, Comparison, Division};
 
 use crate::affine::model::*;
-use crate::affine::statements::Statement;
 use crate::ir::*;
 
 /// The most iterations at one end of a loop that count as its border.
@@ -140,63 +139,4 @@ fn settle(
     let widest = end.border.as_ref().map_or(0, |border| border.1).max(width);
     end.border = Some((from, widest));
     Some(slope * inwards)
-}
-
-/// Splits a statement that tests for the ends of its loops into the border and the interior.
-pub fn split_off_border(
-    statement: &Statement,
-    symbols: &mut Symbols,
-    values: &Values,
-) -> Option<Vec<Statement>> {
-    let edges = |it: &Loop| {
-        let (low, high) = if it.step > 0 { (&it.first, &it.last) } else { (&it.last, &it.first) };
-        Edges::new(it.index, vec![low.clone()], vec![high.clone()])
-    };
-    let mut loops: Vec<_> = statement.path.loops().map(edges).collect();
-    let mut body = statement.body.clone();
-    if !specialise(&mut body, &mut loops, symbols, values) {
-        return None;
-    }
-    fold_conditions(&mut body, &mut Default::default());
-    let mut sides = Vec::new();
-    for edges in &loops {
-        let (least, greatest) = edges.interior();
-        sides.extend(least.map(|least| Condition::at_most(least, edges.index)));
-        sides.extend(greatest.map(|greatest| Condition::at_most(edges.index, greatest)));
-    }
-    let inside = Condition::All(sides);
-    let parts = [(inside.negated(), statement.body.clone()), (inside, body)].into_iter().enumerate();
-    let part = |(number, (test, body))| {
-        Statement::new(number, statement.path.with(Step::When(test)), body, symbols, values)
-    };
-    Some(parts.map(part).collect())
-}
-
-/// Replaces each conditional that constants decide by the arm that runs.
-fn fold_conditions(region: &mut Region, known: &mut rustc_hash::FxHashMap<Value, bool>) {
-    let mut pending = std::mem::take(&mut region.instructions);
-    pending.reverse();
-    while let Some(mut instruction) = pending.pop() {
-        let operand = |at: usize| instruction.operands.get(at).and_then(|value| known.get(value)).copied();
-        let value = match (&instruction.op, operand(0), operand(1)) {
-            (&Op::Constant(Constant::Bool(value)), ..) => Some(value),
-            (Op::Unary(idopt_core::Unary::Not), Some(a), _) => Some(!a),
-            (Op::Binary(Binary::And), Some(a), Some(b)) => Some(a && b),
-            (Op::Binary(Binary::Or), Some(a), Some(b)) => Some(a || b),
-            (Op::Select, Some(test), _) => operand(if test { 1 } else { 2 }),
-            (Op::If, Some(test), _) => {
-                let arm = instruction.regions.swap_remove(usize::from(!test));
-                let results = instruction.results.into_iter().zip(arm.results).collect::<Substitution>();
-                let mut rename = |value| results.get(&value).copied().unwrap_or(value);
-                pending.iter_mut().for_each(|later| later.map_uses(&mut rename));
-                region.results.iter_mut().for_each(|result| *result = rename(*result));
-                pending.extend(arm.instructions.into_iter().rev());
-                continue;
-            }
-            _ => None,
-        };
-        known.extend(value.map(|value| (instruction.result(), value)));
-        instruction.regions.iter_mut().for_each(|nested| fold_conditions(nested, known));
-        region.instructions.push(instruction);
-    }
 }

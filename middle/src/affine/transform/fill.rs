@@ -12,7 +12,7 @@
 use idopt_core::{Binary, Comparison};
 
 use super::bulk::Bulk;
-use super::edges::split_off_border;
+use super::cases::{expose_loops, split_off_border};
 use super::forward::forward_stores;
 use super::tiles::*;
 use super::{Context, remark};
@@ -80,7 +80,8 @@ fn restructure_nest(
         |it: &Statement| !it.nest.accesses.iter().any(|it| it.kind == Kind::Store && it.checks_bounds);
     let has_slots =
         |all: &Vec<Statement>| all.iter().all(|it| it.slot(arrays, &symbols).is_some() && is_in_bounds(it));
-    let Some(statements) = statements.filter(has_slots) else { return Ok(false) };
+    let Some(mut statements) = statements.filter(has_slots) else { return Ok(false) };
+    expose_loops(&mut statements, &mut symbols, builder.values);
     let mut system = System::new(statements, arrays, &mut symbols)?;
     if let [statement] = &system.statements[..]
         && !system.dependences.is_empty()
@@ -121,6 +122,11 @@ fn restructure_nest(
             builder.define(&[], Op::If, &[guard], vec![fast, other]);
         }
         None => builder.instructions.extend(fast.instructions),
+    }
+    if groups.iter().any(|group| matches!(group.tiling, Tiling::Wavefront { .. } | Tiling::Strips)) {
+        let is_outdated =
+            |old: &Remark| old.text.starts_with("not parallel") && nest.any(&mut |it| it.span == old.span);
+        context.remarks.retain(|old| !is_outdated(old));
     }
     groups.iter().flat_map(Group::story).for_each(|text| remark(context.remarks, nest.span, text));
     Ok(true)
@@ -418,10 +424,8 @@ impl Group {
             Tiling::Squares => Some("tiled for the cache, since a read is transposed".into()),
             Tiling::Strips => Some("tiled into strips of independent columns".into()),
             Tiling::Sequence => Some("tiled".into()),
-            Tiling::Wavefront { skew: 0 } => Some("tiled, in a parallel wavefront".into()),
-            Tiling::Wavefront { skew } => {
-                Some(format!("skewed by {skew} and tiled, in a parallel wavefront"))
-            }
+            Tiling::Wavefront { skew: 0 } => Some("parallel: a wavefront of tiles".into()),
+            Tiling::Wavefront { skew } => Some(format!("parallel: a wavefront of tiles, skewed by {skew}")),
         };
         let interchange = self.is_interchanged.then(|| "interchanged, so that it stores along rows".into());
         let jam = self.jam.map(|jam| format!("{} rows in flight", jam.rows));

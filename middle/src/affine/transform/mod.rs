@@ -11,6 +11,7 @@
 
 mod boundary;
 mod bulk;
+mod cases;
 mod edges;
 mod fill;
 mod forward;
