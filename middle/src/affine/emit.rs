@@ -12,7 +12,7 @@ use crate::loops::emit::Emit;
 pub struct Names {
     parameters: FxHashMap<String, Parameter>,
     pub iterators: FxHashMap<String, Value>,
-    /// The parameters that have been emitted.
+    /// The parameters that emitted code does arithmetic on.
     pub used: Vec<Parameter>,
 }
 
@@ -44,10 +44,17 @@ impl Names {
             Expression::Int(int) => Ok(builder.int(*int)),
             Expression::Name(name) => self.iterators.get(name).copied().map(Ok).unwrap_or_else(|| {
                 let named = *self.parameters.get(name).ok_or(TooHard)?;
-                self.used.push(named);
                 Ok(parameter(builder, named))
             }),
             Expression::Apply(operator, arguments) => self.apply(builder, *operator, arguments),
+        }
+    }
+
+    fn note_use(&mut self, expression: &Expression) {
+        match expression {
+            Expression::Int(_) => {}
+            Expression::Name(name) => self.used.extend(self.parameters.get(name)),
+            Expression::Apply(_, parts) => parts.iter().for_each(|part| self.note_use(part)),
         }
     }
 
@@ -58,6 +65,9 @@ impl Names {
         arguments: &[Expression],
     ) -> Result<Value> {
         use Operator::*;
+        if matches!(operator, Negate | Add | Subtract | Multiply) {
+            arguments.iter().for_each(|argument| self.note_use(argument));
+        }
         let mut values = Vec::new();
         for (at, argument) in arguments.iter().enumerate() {
             let is_test = matches!((operator, at), (And | Or, _) | (Select, 0));
@@ -161,12 +171,19 @@ pub fn cold(builder: &mut Builder, instruction: Instruction) -> Region {
 }
 
 /// Whether the instruction computes a value from its operands alone, and cannot fail.
-pub fn is_total(instruction: &Instruction) -> bool {
+fn is_total(instruction: &Instruction) -> bool {
     use Op::*;
     matches!(
         instruction.op,
         Constant(_) | Unary(_) | Binary(_) | Compare(_) | Select | LowerBound(_) | UpperBound(_)
     )
+}
+
+/// As [`is_total`], or a division by a positive constant.
+pub fn is_speculable(instruction: &Instruction, definitions: &Definitions) -> bool {
+    is_total(instruction)
+        || matches!(instruction.op, Op::Divide { .. })
+            && matches!(definitions.of(instruction.operands[1]), Some((Op::Constant(Constant::Int(1..)), _)))
 }
 
 pub fn is_index_arithmetic(instruction: &Instruction, values: &Values) -> bool {
@@ -187,10 +204,12 @@ fn hoist_from(
     definitions: &Definitions,
 ) {
     for mut instruction in std::mem::take(&mut region.instructions) {
-        let divides_safely = matches!(instruction.op, Op::Divide { checked: false, .. })
-            && matches!(definitions.of(instruction.operands[1]), Some((Op::Constant(Constant::Int(1..)), _)));
-        let is_total = divides_safely || is_index_arithmetic(&instruction, builder.values);
-        if is_total && instruction.operands.iter().all(|operand| !inside.contains(operand)) {
+        let is_discrete =
+            instruction.results.iter().all(|&it| matches!(builder.values[it], Type::Int | Type::Bool));
+        if is_discrete
+            && is_speculable(&instruction, definitions)
+            && instruction.operands.iter().all(|operand| !inside.contains(operand))
+        {
             inside.remove(&instruction.result());
             builder.instructions.push(instruction);
         } else {

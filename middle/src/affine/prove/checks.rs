@@ -1,17 +1,14 @@
-//! The proofs for one nest: bounds, divisors, presence, and that a `Fill` writes each slot once.
+//! The proofs for one nest: bounds, divisors and presence, and the guard that they need.
 
 use idopt_core::{Read, Span};
 use rustc_hash::FxHashSet;
 
-use super::{Prover, order};
+use super::Prover;
 use crate::affine::emit::{Names, all, limits, region_of};
-use crate::affine::isl::{Points, Result, Set};
+use crate::affine::isl::Result;
 use crate::affine::model::*;
 use crate::effects::{Effects, Summaries};
 use crate::ir::*;
-
-/// Proofs about a `Fill` take time quadratic in its stores.
-const MOST_STORES: usize = 128;
 
 pub struct Proof {
     pub fast: Instruction,
@@ -190,110 +187,12 @@ impl Attempt<'_> {
         Ok(proved.len())
     }
 
-    fn set_presence<'n>(&mut self, loads: impl IntoIterator<Item = &'n Access>, known: Presence) {
+    pub fn set_presence<'n>(&mut self, loads: impl IntoIterator<Item = &'n Access>, known: Presence) {
         self.edit(sites(loads), |op| {
             if let Op::Load { read: Read::Fetch, presence, .. } = op {
                 *presence = known;
             }
         });
-    }
-
-    /// Proves what it can about the arrays of a `Fill`. Gives `None` if it must run as dataflow.
-    fn prove_fill(
-        &mut self,
-        builder: &mut Builder,
-        original: &Instruction,
-        mut fill: Fill,
-        nest: &Nest,
-        unproved: &[&Access],
-    ) -> Result<Option<Fill>> {
-        let arrays = self.region.parameters.clone();
-        let own: Vec<_> = nest.accesses.iter().filter(|access| arrays.contains(&access.array)).collect();
-        let (stores, loads): (Vec<_>, Vec<_>) = own.iter().partition(|access| access.kind == Kind::Store);
-        let needs_order = original.regions.len() == 2;
-        let is_hidden = arrays.iter().any(|array| nest.escaping.contains(array));
-        if is_hidden || stores.len() > MOST_STORES || (fill.recurrent && !needs_order) {
-            if needs_order {
-                self.remark(original.span, "runs as dataflow: not every use of the array is in sight");
-            }
-            return Ok((!needs_order).then_some(fill));
-        }
-        let unproved: Vec<_> = unproved.iter().filter(|access| arrays.contains(&access.array)).collect();
-        unproved
-            .iter()
-            .flat_map(|access| &access.index)
-            .for_each(|subscript| self.symbols.rely_on(subscript));
-
-        let mut is_disjoint = true;
-        let mut is_covered = unproved.iter().all(|access| access.kind != Kind::Store);
-        let mut written = Vec::new();
-        for &array in &arrays {
-            let stores: Vec<_> = nest.accesses_to(array, Kind::Store).collect();
-            is_disjoint = is_disjoint && self.are_disjoint(&stores)?;
-            let slots = self.surely_written(&stores);
-            let bounds = self.symbols.bounds(array, builder.values[array].rank()).unwrap_or_default();
-            is_covered = is_covered && is_disjoint && {
-                let holes = self.symbols.rectangle(&bounds).subtract(&slots).parameters();
-                self.assumptions.rule_out(&holes, self.limit)?
-            };
-            written.push(slots);
-        }
-        if is_covered {
-            fill.tracked = false;
-            self.edit(sites(stores), |op| {
-                if let Op::Store { tracked, .. } = op {
-                    *tracked = false;
-                }
-            });
-        }
-        self.remark(
-            original.span,
-            match (is_covered, is_disjoint) {
-                (true, _) => "a flat array: each slot is written exactly once",
-                (false, true) => "keeps a presence map: a slot may stay empty",
-                (false, false) => "keeps a presence map: a slot may be written twice",
-            },
-        );
-
-        for &load in &loads {
-            let written = &written[arrays.iter().position(|&array| array == load.array).unwrap_or_default()];
-            let is_written = is_covered || {
-                let missed = self.symbols.slots(load).range().subtract(written).parameters();
-                self.assumptions.rule_out(&missed, self.limit.min(Tolerance::Safe))?
-            };
-            self.set_presence([load], if is_written { Presence::Full } else { Presence::Settled });
-        }
-        let is_ordered = order::order(self, builder, nest, &own, is_disjoint)?;
-        Ok(is_ordered.then_some(fill))
-    }
-
-    fn are_disjoint(&mut self, stores: &[&Access]) -> Result<bool> {
-        let (mut collisions, mut earlier) = (Set::empty(), Points::empty());
-        for store in stores {
-            if store.path.0.contains(&Step::Opaque) {
-                return Ok(false);
-            }
-            let slots = self.symbols.slots(store);
-            let again = slots.then(&slots.reverse()).subtract(&slots.domain().identity());
-            collisions =
-                collisions.union(&again.parameters()).union(&slots.range().intersect(&earlier).parameters());
-            earlier = earlier.union(&slots.range()).coalesce();
-        }
-        if stores.iter().all(|store| store.is_exact(&self.symbols)) {
-            self.assumptions.rule_out_failing(&collisions)
-        } else {
-            self.assumptions.rule_out(&collisions, self.limit)
-        }
-    }
-
-    fn surely_written(&mut self, stores: &[&Access]) -> Points {
-        let mut written = Points::empty();
-        for store in stores {
-            if store.is_exact(&self.symbols) {
-                written = written.union(&self.symbols.slots(store).range()).coalesce();
-            }
-        }
-        written
     }
 
     /// The source text of an access, on one line.
@@ -324,6 +223,6 @@ impl Attempt<'_> {
     }
 }
 
-fn sites<'a>(accesses: impl IntoIterator<Item = &'a Access>) -> Vec<Site> {
+pub fn sites<'a>(accesses: impl IntoIterator<Item = &'a Access>) -> Vec<Site> {
     accesses.into_iter().flat_map(|access| &access.sites).copied().collect()
 }

@@ -14,6 +14,7 @@
 //! What a nest cannot prove, each nest inside it tries again with the outer values fixed.
 
 mod checks;
+mod coverage;
 mod fullness;
 mod order;
 mod ranges;

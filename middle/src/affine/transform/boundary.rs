@@ -13,9 +13,10 @@ use idopt_core::{Binary, Comparison};
 
 use super::edges::{Edges, End, specialise};
 use super::{Context, remark};
-use crate::affine::emit::{all, limits, linear, region_of};
+use crate::affine::emit::{all, is_index_arithmetic, limits, linear, region_of};
 use crate::affine::isl::Result;
 use crate::affine::model::*;
+use crate::affine::statements::slice;
 use crate::effects::Effects;
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
@@ -37,7 +38,8 @@ pub fn split(context: &mut Context, builder: &mut Builder, root: &mut Instructio
     }
     let mut symbols = Symbols::new(context.definitions);
     symbols.include(root, builder.values);
-    Splitter { symbols, remarks: context.remarks, loops: Vec::new() }.instruction(builder, root)?;
+    Splitter { symbols, remarks: context.remarks, loops: Vec::new(), scope: Vec::new() }
+        .instruction(builder, root)?;
     Ok(true)
 }
 
@@ -46,6 +48,8 @@ struct Splitter<'a> {
     remarks: &'a mut Vec<Remark>,
     /// The enclosing loops.
     loops: Vec<Edges>,
+    /// Their index arithmetic so far, where the tests of outer indices have been hoisted to.
+    scope: Vec<Instruction>,
 }
 
 impl Splitter<'_> {
@@ -64,12 +68,16 @@ impl Splitter<'_> {
             }
         }
         for region in instruction.regions.iter_mut().filter(|_| instruction.op != Op::Cold) {
-            let mut inner = Builder::new(builder.values, instruction.span);
+            let (mut inner, outer) = (Builder::new(builder.values, instruction.span), self.scope.len());
             for mut nested in region.instructions.clone() {
                 inner.span = nested.span;
                 self.instruction(&mut inner, &mut nested)?;
+                if is_index_arithmetic(&nested, inner.values) {
+                    self.scope.push(nested.clone());
+                }
                 inner.instructions.push(nested);
             }
+            self.scope.truncate(outer);
             region.instructions = inner.instructions;
         }
         self.loops.truncate(depth);
@@ -92,6 +100,10 @@ impl Splitter<'_> {
     fn innermost(&mut self, builder: &mut Builder, instruction: &mut Instruction) -> Result<()> {
         let Some(counted) = Counted::of(instruction) else { return Ok(()) };
         let (mut loops, mut interior) = (self.loops.clone(), counted.body.clone());
+        let body = Instruction { operands: Vec::new(), ..instruction.clone() };
+        let before = Vec::from_iter(self.scope.iter().chain([&body]));
+        let needed = slice(&before, &[self.scope.len()]).into_iter().filter_map(|at| self.scope.get(at));
+        interior.instructions.splice(..0, needed.cloned());
         let changed = specialise(&mut interior, &mut loops, &mut self.symbols, builder.values);
         let Some(own) =
             loops.pop().filter(|own| changed && (own.low.border.is_some() || own.high.border.is_some()))

@@ -3,7 +3,7 @@
 //! | Nest | What happens | Where |
 //! | --- | --- | --- |
 //! | A loop over time whose steps are stencils | Several steps on one tile at a time | [`time`] |
-//! | A recurrence | Tiles in a wavefront, rows in flight, sums begun in bulk | [`fill`] |
+//! | A recurrence | Tiles in a wavefront, rows in flight, sums begun in bulk | [`fill`], [`group`] |
 //! | Independent stores | Row-major order, in tiles if a read is transposed | [`fill`] |
 //! | A test for the edge of an array | The interior runs without it | [`boundary`] |
 //!
@@ -15,6 +15,8 @@ mod cases;
 mod edges;
 mod fill;
 mod forward;
+mod group;
+mod stage;
 mod steps;
 mod tiles;
 mod time;

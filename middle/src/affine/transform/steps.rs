@@ -3,10 +3,14 @@
 use idopt_core::{Comparison, Write};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::affine::emit::is_total;
+use crate::affine::emit::is_speculable;
+use crate::affine::model::Definitions;
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::{Emit, PLAIN_LOAD};
+
+/// Why a loop is not tiled, for `--explain`.
+pub type Refusal = &'static str;
 
 /// One step of such a loop, as it runs if all the tests hold. Every step then makes full arrays with
 /// the bounds of those that it replaces, so what the first step would test stands for them all.
@@ -23,7 +27,7 @@ pub struct Step {
 impl Step {
     /// Emits what does not vary with time. The step's instructions define values of their own, except
     /// that they use the loop's index and carried arrays.
-    pub fn of(builder: &mut Builder, counted: Counted) -> Result<Step, &'static str> {
+    pub fn of(builder: &mut Builder, counted: Counted, definitions: &Definitions) -> Result<Step, Refusal> {
         let mut body = counted.body.duplicate(builder.values, &mut Substitution::default());
         body.substitute(
             &body.parameters.iter().copied().zip(counted.body.parameters.iter().copied()).collect(),
@@ -35,7 +39,7 @@ impl Step {
             bounds: FxHashMap::default(),
         };
         let varying = counted.body.parameters.iter().copied().collect();
-        let mut reader = Reader { step, varying, same: Substitution::default() };
+        let mut reader = Reader { step, definitions, varying, same: Substitution::default() };
         for (&carried, &initial) in counted.carried.iter().zip(counted.initial) {
             let queries = (0..builder.values[initial].rank() as u8)
                 .flat_map(|at| [Op::LowerBound(at), Op::UpperBound(at)]);
@@ -66,7 +70,8 @@ impl Step {
 
 const FLAT: Fill = Fill { tracked: false, deferred: false, recurrent: false };
 
-struct Reader {
+struct Reader<'a> {
+    definitions: &'a Definitions,
     step: Step,
     /// The values that are not the same in every step.
     varying: FxHashSet<Value>,
@@ -74,12 +79,12 @@ struct Reader {
     same: Substitution,
 }
 
-impl Reader {
+impl Reader<'_> {
     fn resolve(&self, value: Value) -> Value {
         self.same.get(&value).copied().unwrap_or(value)
     }
 
-    fn read(&mut self, builder: &mut Builder, instructions: Vec<Instruction>) -> Result<(), &'static str> {
+    fn read(&mut self, builder: &mut Builder, instructions: Vec<Instruction>) -> Result<(), Refusal> {
         for mut instruction in instructions {
             instruction.map_uses(&mut |value| self.resolve(value));
             if self.answer(builder, &instruction) {
@@ -90,7 +95,9 @@ impl Reader {
                 Op::Fill(FLAT) if !varies && instruction.regions[0].results.is_empty() => {
                     self.stage(builder, instruction)
                 }
-                Op::Fill(_) if varies => return Err("the bounds of an array change from step to step"),
+                _ if varies && instruction.any(&mut |it| matches!(it.op, Op::Fill(_))) => {
+                    return Err("the bounds of an array, or the part that is read, change from step to step");
+                }
                 Op::Fill(_) => return Err("a step is a recurrence, may fail or may leave holes"),
                 Op::If if !varies && instruction.regions[0].any(&mut |it| matches!(it.op, Op::Fill(_))) => {
                     self.step.tests.push(instruction.operands[0]);
@@ -100,7 +107,9 @@ impl Reader {
                         self.same.insert(result, self.resolve(inner));
                     }
                 }
-                _ if !is_total(&instruction) || builder.values[instruction.result()].rank() > 0 => {
+                _ if !is_speculable(&instruction, self.definitions)
+                    || builder.values[instruction.result()].rank() > 0 =>
+                {
                     return Err("a step does more than fill arrays");
                 }
                 _ if varies => {

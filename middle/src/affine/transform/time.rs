@@ -14,24 +14,17 @@
 use idopt_core::Comparison;
 use rustc_hash::FxHashMap;
 
-use super::steps::{Step as TimeStep, copy_slots};
+use super::stage::{Stage, total_reach};
+use super::steps::{Refusal, Step as TimeStep, copy_slots};
 use super::tiles::*;
 use super::{Context, remark};
 use crate::Machine;
 use crate::affine::emit::{all, limits, region_of};
-use crate::affine::generate::Plan;
 use crate::affine::isl::Result;
 use crate::affine::model::*;
-use crate::affine::statements::{Statement, statements_of};
-use crate::effects::{Effects, Summaries};
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::Emit;
-
-/// The furthest that a stencil may reach in one stage.
-const LONGEST_REACH: i128 = 4;
-
-type Refusal = &'static str;
 
 pub fn tile_steps(
     context: &mut Context,
@@ -82,7 +75,7 @@ fn try_tile(
     if !counted.carried.iter().all(|&value| is_grid(builder.values[value])) || rank > 3 {
         return Ok(Err("it carries more than arrays of numbers with one rank"));
     }
-    let step = match TimeStep::of(builder, counted) {
+    let step = match TimeStep::of(builder, counted, context.definitions) {
         Ok(step) if step.bounds.keys().all(|&array| is_grid(builder.values[array])) => step,
         other => return Ok(Err(other.err().unwrap_or("its arrays differ in rank"))),
     };
@@ -99,7 +92,7 @@ fn try_tile(
             Err(reason) => return Ok(Err(reason)),
         }
     }
-    let growth: Vec<_> = (0..rank).map(|at| stages.iter().map(|stage| stage.reach[at]).sum()).collect();
+    let growth: Vec<_> = (0..rank).map(|at| total_reach(&stages, at)).collect();
     let buffers = stages.iter().map(|stage| stage.fill.results.len()).sum::<usize>() + step.next.len();
     let Some(shape) = Shape::new(context.machine, &growth, buffers) else {
         return Ok(Err("the halo of a tile would outweigh it"));
@@ -123,81 +116,6 @@ fn try_tile(
     outcome.map(|()| Ok((applies, tiled, tiler.shape.steps)))
 }
 
-/// One `Fill` of a step.
-struct Stage<'a> {
-    fill: &'a Instruction,
-    statements: Vec<Statement>,
-    slots: Vec<Vec<Linear>>,
-    /// In each dimension, the furthest that a slot is from one that it needs.
-    reach: Vec<i64>,
-}
-
-impl<'a> Stage<'a> {
-    fn of(
-        fill: &'a Instruction,
-        step: &TimeStep,
-        symbols: &mut Symbols,
-        effects: &Summaries,
-        values: &Values,
-    ) -> Result<std::result::Result<Self, Refusal>> {
-        let (region, arrays) = (&fill.regions[0], &fill.regions[0].parameters);
-        let escaping = Nest::of(region, &Path::default(), symbols, values).escaping;
-        let is_plain = !effects.region(region).intersects(Effects::ABORTS | Effects::ALLOCATES)
-            && !step.bounds.keys().any(|array| escaping.contains(array));
-        let statements =
-            statements_of(&region.instructions, arrays, symbols, effects, values).filter(|_| is_plain);
-        let Some(statements) = statements else {
-            return Ok(Err("a step does more than read and fill arrays"));
-        };
-        let (mut slots, mut reach) = (Vec::new(), vec![0; values[arrays[0]].rank()]);
-        for statement in &statements {
-            let Some(slot) = statement.slot(arrays, symbols).map(<[_]>::to_vec) else {
-                return Ok(Err("a store's index is not affine"));
-            };
-            symbols.map(&statement.tuple, &statement.path, &slot);
-            let loads = statement.nest.accesses.iter().filter(|it| it.kind == Kind::Load);
-            for load in loads.filter(|it| step.bounds.contains_key(&it.array)) {
-                for (at, reach) in reach.iter_mut().enumerate() {
-                    let distance = furthest(load, load.index[at].clone() - &slot[at], symbols)?;
-                    let Some(distance) = distance.filter(|_| !load.checks_bounds) else {
-                        return Ok(Err("a step reads more than the neighbours of each slot"));
-                    };
-                    *reach = distance.max(*reach);
-                }
-            }
-            slots.push(slot);
-        }
-        Ok(Ok(Stage { fill, statements, slots, reach }))
-    }
-
-    /// Emits the stage's loops, clipped to `windows`.
-    fn emit(&self, builder: &mut Builder, windows: &[Window], symbols: &mut Symbols) -> Result<()> {
-        for (statement, slot) in self.statements.iter().zip(&self.slots) {
-            let path = statement.path.with(Step::When(within(windows, slot, symbols)));
-            let (statements, times) = (&self.statements[..], symbols.map(&statement.tuple, &path, slot));
-            Plan { statements, times, dependences: &[], slot_depth: slot.len(), jam: None }
-                .emit(builder, symbols)?;
-        }
-        Ok(())
-    }
-}
-
-/// The greatest magnitude of `offset` at `load`, if that is small.
-fn furthest(load: &Access, offset: Linear, symbols: &mut Symbols) -> Result<Option<i64>> {
-    for reach in 0..=LONGEST_REACH {
-        let is_within = match offset.as_constant() {
-            Some(offset) => offset.abs() <= reach,
-            None => {
-                symbols.when(&load.path, Condition::between(-reach, &offset, reach).negated()).is_empty()?
-            }
-        };
-        if is_within {
-            return Ok(Some(reach as i64));
-        }
-    }
-    Ok(None)
-}
-
 /// The size of a tile in space and time.
 struct Shape {
     sides: Vec<i64>,
@@ -208,19 +126,20 @@ struct Shape {
 
 impl Shape {
     /// `growth` is what each step adds to the halo in each dimension.
-    fn new(machine: Machine, growth: &[i64], buffers: usize) -> Option<Self> {
+    fn new(machine: Machine, growth: &[[i64; 2]], buffers: usize) -> Option<Self> {
         const MOST_STEPS: i64 = 64;
         let slots = |bytes: usize| (bytes / 8 / buffers) as i64;
         // With more dimensions, a tile must be larger for its halo to be a small part of it.
         let (sides, fewest_slots) = match growth.len() {
             1 => (vec![slots(machine.level1_cache) * 3 / 4], slots(2 * machine.level1_cache)),
-            2 => (vec![slots(machine.level2_cache) / 384, 256], slots(4 * machine.level2_cache)),
+            2 => (vec![(slots(machine.level2_cache) / 512).max(64), 512], slots(4 * machine.level2_cache)),
             _ => {
-                let side = (slots(4 * machine.level2_cache) / 128).isqrt();
+                let side = (slots(8 * machine.level2_cache) / 128).isqrt();
                 (vec![side, side, 128], slots(2 * machine.level3_cache))
             }
         };
-        let affordable = sides.iter().zip(growth).map(|(side, growth)| side / (7 * growth).max(1));
+        let affordable =
+            sides.iter().zip(growth).map(|(side, growth)| 2 * side / (7 * (growth[0] + growth[1])).max(1));
         let steps = affordable.fold(MOST_STEPS, i64::min);
         (steps >= 2).then_some(Shape { sides, steps, fewest_slots })
     }
@@ -230,7 +149,7 @@ struct Tiler<'a> {
     counted: Counted<'a>,
     step: &'a TimeStep,
     stages: Vec<Stage<'a>>,
-    growth: Vec<i64>,
+    growth: Vec<[i64; 2]>,
     shape: Shape,
 }
 
@@ -364,7 +283,7 @@ impl Tiler<'_> {
     /// Whether the last step computes `array` on just the tile, and so can store it straight to the result.
     fn ends_on_tile(&self, array: Value) -> bool {
         let later = self.stages.iter().rev().take_while(|stage| !stage.fill.results.contains(&array));
-        later.flat_map(|stage| &stage.reach).all(|&reach| reach == 0)
+        later.flat_map(|stage| &stage.reach).all(|&reach| reach == [0; 2])
     }
 
     /// What must be known for `stages` and then `steps` more steps to give the tile.
@@ -376,12 +295,10 @@ impl Tiler<'_> {
         stages: &[Stage],
     ) -> Vec<Window> {
         let widen = |(at, &(first, last)): (usize, &Window)| {
-            let halo = builder.scale_add(
-                steps,
-                self.growth[at],
-                stages.iter().map(|stage| stage.reach[at]).sum::<i64>(),
-            );
-            (builder.subtract(first, halo), builder.add(last, halo))
+            let reach = total_reach(stages, at);
+            let [below, above] =
+                [0, 1].map(|side| builder.scale_add(steps, self.growth[at][side], reach[side]));
+            (builder.subtract(first, below), builder.add(last, above))
         };
         tile.iter().enumerate().map(widen).collect()
     }
