@@ -142,10 +142,11 @@ fn clean_up(module: &mut Module) {
 /// Each of the two opens chances for the other.
 fn inline_and_specialise(module: &mut Module) {
     const ROUNDS: usize = 6;
+    let mut budget = specialise::budget(module);
     for _ in 0..ROUNDS {
         let inlined = inline::inline(module);
         dead::remove_dead_code(module);
-        if specialise::specialise(module) {
+        if specialise::specialise(module, &mut budget) {
             clean_up(module);
         } else if !inlined {
             break;

@@ -39,31 +39,41 @@ pub fn update_in_place(module: &mut Module) {
     }
 }
 
-/// The bounds of the arrays that are known to be full and untracked.
-type Shapes = FxHashMap<Value, Vec<Value>>;
+/// The bounds of arrays, and whether each is known to be full.
+type Shapes = FxHashMap<Value, (Vec<Value>, bool)>;
 
 const PLAIN: Op = Op::Fill(Fill { tracked: false, deferred: false, recurrent: false });
 
 fn note_shapes(region: &Region, shapes: &mut Shapes) {
     for instruction in &region.instructions {
         instruction.regions.iter().for_each(|nested| note_shapes(nested, shapes));
-        if instruction.op == PLAIN && instruction.results.len() == 1 {
-            shapes.insert(instruction.result(), instruction.operands.clone());
-        } else if let (true, Some(body)) = (instruction.is_loop(), instruction.regions.last()) {
-            for (slot, initial) in instruction.initial_values().iter().enumerate() {
-                let shape = shapes
-                    .get(initial)
-                    .filter(|&shape| shapes.get(&body.results[slot]) == Some(shape))
-                    .cloned();
-                let names = [instruction.carried(body)[slot], instruction.results[slot]];
-                shapes.extend(shape.into_iter().flat_map(|shape| names.map(|name| (name, shape.clone()))));
+        let regions = match (&instruction.op, &instruction.regions[..]) {
+            (Op::Fill(_), _) if instruction.results.len() == 1 => {
+                shapes.insert(instruction.result(), (instruction.operands.clone(), instruction.op == PLAIN));
+                continue;
+            }
+            (Op::If | Op::Cold, regions) => regions,
+            (Op::For { .. } | Op::While(_), regions) => &regions[regions.len() - 1..],
+            _ => continue,
+        };
+        for (at, &result) in instruction.results.iter().enumerate() {
+            let (mut sources, mut names) =
+                (Vec::from_iter(regions.iter().map(|region| region.results[at])), vec![result]);
+            if instruction.is_loop() {
+                sources.push(instruction.initial_values()[at]);
+                names.push(instruction.carried(&regions[0])[at]);
+            }
+            let bounds = sources.iter().map(|source| shapes.get(source).map(|(bounds, _)| bounds));
+            if let Some(bounds) = bounds.reduce(|all, each| all.filter(|_| all == each)).flatten().cloned() {
+                shapes.extend(names.into_iter().map(|name| (name, (bounds.clone(), false))));
             }
         }
     }
 }
 
 fn can_take_over(builder: &Instruction, old: Value, shapes: &Shapes, values: &Values) -> bool {
-    let ([region], &[new], Some(shape)) = (&builder.regions[..], &builder.results[..], shapes.get(&old))
+    let ([region], &[new], Some((bounds, is_full))) =
+        (&builder.regions[..], &builder.results[..], shapes.get(&old))
     else {
         return false;
     };
@@ -73,10 +83,12 @@ fn can_take_over(builder: &Instruction, old: Value, shapes: &Shapes, values: &Va
     };
     match builder.op {
         _ if old == new || values[old] != values[new] => false,
-        Op::Accumulate { .. } => builder.operands == [old] && !region.use_counts().contains_key(&old),
+        Op::Accumulate { .. } => {
+            *is_full && builder.operands == [old] && !region.use_counts().contains_key(&old)
+        }
         _ => {
             builder.op == PLAIN
-                && builder.operands == *shape
+                && builder.operands == *bounds
                 && is_pointwise(region, old, region.parameters[0])
                 && !region.any(&mut is_vector)
         }
@@ -84,17 +96,18 @@ fn can_take_over(builder: &Instruction, old: Value, shapes: &Shapes, values: &Va
 }
 
 /// Whether `old` is only read, and `new` only written, at one index in each innermost region, with
-/// the write last. As each slot is written once, no read can then see a new value.
+/// the write last. As each slot is written once, no read can then see a new value, and all of
+/// `old` is full.
 fn is_pointwise(region: &Region, old: Value, new: Value) -> bool {
     let mut read: Option<&[Value]> = None;
     let mut written = false;
     for instruction in &region.instructions {
         let is_safe = match (&instruction.op, &instruction.operands[..]) {
-            (Op::Load { .. }, [array, index @ ..]) if *array == old => {
+            (Op::Load { presence: Presence::Full, .. }, [array, index @ ..]) if *array == old => {
                 !written && *read.get_or_insert(index) == index
             }
             (Op::Store { .. }, [array, index @ .., _]) if *array == new => {
-                !std::mem::replace(&mut written, true) && read.is_none_or(|read| read == index)
+                !std::mem::replace(&mut written, true) && read == Some(index)
             }
             (_, operands) => {
                 !operands.contains(&old)

@@ -11,15 +11,20 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::*;
 
-/// How many instructions one run may copy.
-const BUDGET: usize = 50_000;
+/// How many instructions may be copied in all, beyond the size of the program. A function that wraps
+/// its argument in a new closure for each call would otherwise be copied without end.
+const ALLOWANCE: usize = 500;
+
+pub fn budget(module: &Module) -> usize {
+    ALLOWANCE + module.functions.values().map(|function| function.body.size()).sum::<usize>()
+}
 
 /// A callee, and the closure operation behind each argument that is known.
 type Pattern = (FunctionId, Vec<Option<Op>>);
 
 /// Returns whether it specialised anything.
-pub fn specialise(module: &mut Module) -> bool {
-    let (mut copies, mut budget) = (FxHashMap::<Pattern, FunctionId>::default(), BUDGET);
+pub fn specialise(module: &mut Module, budget: &mut usize) -> bool {
+    let mut copies = FxHashMap::<Pattern, FunctionId>::default();
     let mut next = 0;
     while next < module.functions.len() {
         let id = FunctionId::from_u32(next as u32);
@@ -40,10 +45,10 @@ pub fn specialise(module: &mut Module) -> bool {
             let pattern = (callee, known.iter().map(|each| each.map(|closure| closure.op.clone())).collect());
             if !copies.contains_key(&pattern) {
                 let size = module.functions[callee].body.size();
-                if known.iter().all(Option::is_none) || size > budget {
+                if known.iter().all(Option::is_none) || size > *budget {
                     return;
                 }
-                budget -= size;
+                *budget -= size;
                 let copy = specialised(&module.functions[callee], &known, &function.values);
                 let text = format!("{} is specialised on a function argument", copy.name);
                 module.remarks.push(Remark { span: copy.span, text });

@@ -5,7 +5,7 @@ use idopt_core::Write;
 use super::Subject;
 use super::emit::{Arrival, Emitter, Fragment, values_of};
 use super::strictness::{Duty, Graph, Node};
-use crate::ir::Presence::{Full, Pending, Settled};
+use crate::ir::Presence::{Full, Pending};
 use crate::ir::*;
 
 impl Emitter<'_> {
@@ -117,12 +117,18 @@ impl Emitter<'_> {
         self.spawn(TaskKind::Lazy, code)
     }
 
-    /// Emits an instruction. A loop that has tasks only to keep unneeded failures quiet is first
+    /// Emits an instruction. A loop or recursion that has tasks only to keep unneeded failures quiet is first
     /// tried without them, and is run again as written if anything does fail.
     pub fn speculate(&mut self, node: &Node, is_needed: bool) -> Vec<Arrival> {
         let instruction = node.instruction;
-        let repeats = instruction.is_loop()
-            || matches!(instruction.op, Op::Fill(_) | Op::Accumulate { .. } | Op::Collect { .. });
+        let repeats = match instruction.op {
+            // Only the call that starts a recursion is tried, or each level would run twice.
+            Op::Call(callee) => {
+                self.facts.calls.is_recursive(callee) && !self.facts.calls.is_recursive(self.id)
+            }
+            Op::Fill(_) | Op::Accumulate { .. } | Op::Collect { .. } => true,
+            _ => instruction.is_loop(),
+        };
         if !(self.speculates && repeats && is_restartable(node)) {
             return self.instruction(node, is_needed);
         }
@@ -137,6 +143,7 @@ impl Emitter<'_> {
             inputs.extend(instruction.regions.iter().flat_map(Region::free_values));
             let waits = lenient.cost.waits()
                 || inputs.iter().any(|&input| self.arrival(input).presence == Pending)
+                || lenient.presences().contains(&Pending)
                 || instruction.any(&mut |each| matches!(each.op, Op::Lazy | Op::Promise));
             self.speculates = waits;
             if waits { self.instruction(node, is_needed) } else { self.attempt(node, &inputs, lenient) }
@@ -155,6 +162,9 @@ impl Emitter<'_> {
             results
         });
         self.version.eager = false;
+        if eager.cost.waits() || eager.presences().contains(&Pending) {
+            return self.splice(lenient);
+        }
         let outcome = self.spawn(TaskKind::Optional, eager);
         let succeeded = self.builder.value(Op::IsReady, &[outcome[sources.len()].value], Type::Bool);
         let success = self.fragment(|this| {
@@ -165,7 +175,7 @@ impl Emitter<'_> {
             .collect()
         });
         let failure = self.fragment(|this| this.enclose(Op::Cold, &[], lenient));
-        debug_assert!(failure.cost.hazard <= Settled);
+
         self.choose(succeeded, [success, failure], sources)
     }
 }

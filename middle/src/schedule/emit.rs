@@ -73,9 +73,11 @@ pub struct Fragment {
 }
 
 impl Emitter<'_> {
+    /// Emits the function `id` as `own`, which is either itself or its eager twin.
     pub fn function(
         module: &Module,
         id: FunctionId,
+        own: FunctionId,
         graph: &Graph,
         facts: &mut Facts,
         optimize: bool,
@@ -88,8 +90,9 @@ impl Emitter<'_> {
             optimize,
             builder: Builder::new(&mut values, source.span),
             cost: Cost::NONE,
-            version: Version::default(),
-            speculates: optimize, is_drained: false,
+            version: Version { eager: own != id, optimism: 0 },
+            speculates: optimize && own == id,
+            is_drained: false,
             thunks: Vec::new(),
             own_arrays: FxHashMap::default(),
             last_cell: None,
@@ -97,15 +100,17 @@ impl Emitter<'_> {
             replaced: Vec::new(),
         };
         let parameter = |(at, &parameter)| {
-            let presence = emitter.facts.assume(Subject::Parameter(id, at));
+            let presence = emitter.facts.assume(Subject::Parameter(own, at));
             emitter.declare(parameter, presence)
         };
         let parameters = source.body.parameters.iter().enumerate().map(parameter).collect();
         let body = if id == module.entry { emitter.strict_region(graph) } else { emitter.region(graph) };
-        emitter.facts.observe(Subject::Call(id), body.cost.hazard);
-        emitter.facts.observe(Subject::Aftermath(id), if body.cost.lingers { Pending } else { Full });
-        let result =
-            |(at, result): (usize, &Arrival)| emitter.facts.observe(Subject::Result(id, at), result.presence);
+        emitter.facts.observe(Subject::Call(own), body.cost.hazard);
+        emitter.facts.observe(Subject::Aftermath(own), if body.cost.lingers { Pending } else { Full });
+        emitter.facts.observe(Subject::Dataflow(own), if body.cost.is_dataflow { Settled } else { Full });
+        let result = |(at, result): (usize, &Arrival)| {
+            emitter.facts.observe(Subject::Result(own, at), result.presence)
+        };
         let presences: Vec<_> = body.results.iter().enumerate().map(result).collect();
         let body = emitter.close(parameters, body, &presences);
         let thunks = emitter.thunks;
@@ -210,7 +215,13 @@ impl Emitter<'_> {
         self.copy(instruction, instruction.op.clone(), Vec::new())
     }
 
-    fn call(&mut self, instruction: &Instruction, callee: FunctionId) -> Vec<Arrival> {
+    fn call(&mut self, instruction: &Instruction, mut callee: FunctionId) -> Vec<Arrival> {
+        if self.facts.assume(Subject::Dataflow(callee)) != Full {
+            self.cost.is_dataflow = true;
+            if self.version.eager {
+                callee = self.facts.twin(self.module, callee);
+            }
+        }
         let argument = |(at, &operand)| {
             let (parameter, arrival) = (Subject::Parameter(callee, at), self.arrival(operand));
             self.facts.observe(parameter, arrival.presence);

@@ -25,7 +25,7 @@ use idopt_core::Span;
 use rustc_hash::FxHashMap;
 
 use self::emit::Emitter;
-use self::strictness::Strictness;
+use self::strictness::{Graph, Strictness};
 
 use crate::analysis::calls::CallGraph;
 use crate::analysis::classes::{Class, Classes, Slot};
@@ -34,20 +34,33 @@ use crate::lower::BindingNames;
 
 /// The module is first-order and has no cycles, and the entry reaches all of its functions.
 pub fn schedule(module: &mut Module, optimize: bool, names: &BindingNames) {
-    let mut graphs = Strictness::analyse(module, &CallGraph::of(module), optimize);
+    let calls = CallGraph::of(module);
+    let mut graphs = Strictness::analyse(module, &calls, optimize);
     plan::plan(&mut graphs, optimize, module.delays_effects());
-    let mut facts = Facts { classes: Classes::of(module), known: FxHashMap::default(), changed: true };
-    let mut emitted = Vec::new();
+    let mut facts = Facts {
+        classes: Classes::of(module),
+        calls,
+        known: FxHashMap::default(),
+        twins: Vec::new(),
+        changed: true,
+    };
+    let (mut emitted, mut twins) = (Vec::new(), Vec::new());
     while std::mem::take(&mut facts.changed) {
-        let each = graphs
-            .iter()
-            .map(|(id, graph)| (*id, Emitter::function(module, *id, graph, &mut facts, optimize)));
-        emitted = each.collect();
+        let emit = |(id, graph): &(FunctionId, Graph), own, facts: &mut Facts| {
+            Emitter::function(module, *id, own, graph, facts, optimize)
+        };
+        emitted = graphs.iter().map(|each| (each.0, emit(each, each.0, &mut facts))).collect();
+        twins.clear();
+        while let Some(&id) = facts.twins.get(twins.len()) {
+            let graph = graphs.iter().find(|each| each.0 == id).expect("each function has a graph");
+            twins.push(emit(graph, facts.twin(module, id), &mut facts).0);
+        }
     }
     for (id, (function, thunks)) in emitted {
         module.remarks.extend(thunks.into_iter().filter_map(|thunk| thunk.remark(names)));
         module.functions[id] = function;
     }
+    twins.into_iter().for_each(|twin| _ = module.functions.push(twin));
     module.form = Form::Ordered;
 }
 
@@ -60,6 +73,8 @@ enum Subject {
     Call(FunctionId),
     /// `Pending` if a call may leave a task behind.
     Aftermath(FunctionId),
+    /// `Settled` if a function starts a task or forces a value.
+    Dataflow(FunctionId),
     /// A loop's result, or a list that is open if `Pending`, in one version of the code.
     Carried(FunctionId, Value, emit::Version),
     Slot(Class, Slot),
@@ -69,6 +84,9 @@ enum Subject {
 
 struct Facts {
     classes: Classes,
+    calls: CallGraph,
+    /// The functions that also have an eager version, for eager code to call.
+    twins: Vec<FunctionId>,
     /// Each subject's lateness, and whether any code has relied on it.
     known: FxHashMap<Subject, (Presence, bool)>,
     /// Something that was relied on has turned out wrong.
@@ -76,6 +94,12 @@ struct Facts {
 }
 
 impl Facts {
+    /// The eager version of a function. These are numbered after all the others.
+    fn twin(&mut self, module: &Module, id: FunctionId) -> FunctionId {
+        self.twins.extend((!self.twins.contains(&id)).then_some(id));
+        let position = self.twins.iter().take_while(|&&each| each != id).count();
+        FunctionId::from_u32((module.functions.len() + position) as u32)
+    }
     fn assume(&mut self, subject: Subject) -> Presence {
         let (presence, relied_on) = self.known.entry(subject).or_insert((Presence::Full, false));
         *relied_on = true;

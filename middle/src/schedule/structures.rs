@@ -47,7 +47,10 @@ impl Emitter<'_> {
     pub fn may_find(&mut self, structure: Value, slot: Slot, presence: Presence) {
         let class = self.facts.classes.class(self.id, structure);
         let is_local = self.is_drained && slot.is_none();
-        self.facts.observe(if is_local { Subject::DrainedElements(class) } else { Subject::Slot(class, slot) }, presence);
+        self.facts.observe(
+            if is_local { Subject::DrainedElements(class) } else { Subject::Slot(class, slot) },
+            presence,
+        );
     }
 
     pub fn hold(&mut self, object: Value, fields: impl Iterator<Item = Field>, values: &[Value]) {
@@ -63,7 +66,9 @@ impl Emitter<'_> {
         let class = self.facts.classes.class(self.id, structure);
         let presence = match self.own_arrays.get(&structure) {
             Some(&presence) => presence,
-            None if self.is_drained && self.facts.assume(Subject::DrainedElements(class)) == Pending => Pending,
+            None if self.is_drained && self.facts.assume(Subject::DrainedElements(class)) == Pending => {
+                Pending
+            }
             None => self.facts.assume(Subject::Slot(class, slot)),
         };
         // Only dependence analysis can tell that an array has no hole.

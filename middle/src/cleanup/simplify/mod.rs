@@ -193,10 +193,36 @@ impl Simplifier<'_> {
         })
     }
 
+    /// Bounds that both arms give an array come from outside them, and so hold after them.
+    fn learn_common_bounds(&mut self, conditional: &Instruction) {
+        for (at, &result) in conditional.results.iter().enumerate() {
+            if self.builder.values[result].rank() > 0 {
+                let [then, otherwise] = [0, 1].map(|arm| self.yielded_bounds(&conditional.regions[arm], at));
+                self.bounds.extend(
+                    then.filter(|bounds| Some(bounds) == otherwise.as_ref()).map(|bounds| (result, bounds)),
+                );
+            }
+        }
+    }
+
+    fn yielded_bounds(&mut self, region: &Region, at: usize) -> Option<Vec<Value>> {
+        let array = region.results[at];
+        match region.instructions.iter().find(|each| each.results.contains(&array)) {
+            Some(cold) if cold.op == Op::Cold => {
+                return self
+                    .yielded_bounds(&cold.regions[0], cold.results.iter().position(|&each| each == array)?);
+            }
+            Some(definition) => self.learn_bounds(definition),
+            None => {}
+        }
+        self.bounds.get(&array).map(|bounds| self.resolved(bounds))
+    }
+
     fn learn_bounds(&mut self, instruction: &Instruction) {
         let arrays = match instruction.op {
             Op::Fill(_) => &instruction.results[..instruction.regions[0].parameters.len()],
             Op::NewArray | Op::Scratch => &instruction.results[..1],
+            Op::If if !self.module.is_lenient => return self.learn_common_bounds(instruction),
             _ => return,
         };
         let mut rest = &instruction.operands[..];
