@@ -52,8 +52,10 @@ pub fn compare(sample: &Sample, settings: &Settings) -> Result<Tally, String> {
         let compiled = program.optimize(&options).and_then(|optimized| optimized.load());
         builds.push((level, compiled.map_err(|error| format!("-O{level} does not compile it\n{error}"))?));
     }
-    let runs = |sizes| {
+    // Unoptimized code has no parallel loops, and its long runs would take most of the time.
+    let runs = |sizes, is_large: bool| {
         let each = builds.iter().flat_map(|build| THREADS_AND_BOUNDS.map(|setting| (build, setting)));
+        let each = each.filter(|((level, _), (threads, _))| !(is_large && *level == 0 && *threads > 1));
         each.map(|((level, code), (threads, loop_bound))| {
             let options = RunOptions {
                 arguments: words(sizes),
@@ -68,11 +70,11 @@ pub fn compare(sample: &Sample, settings: &Settings) -> Result<Tally, String> {
 
     let mut tally = Tally { programs: 1, ..Tally::default() };
     for (sizes, outcome) in expected {
-        hold_to(outcome, &runs(sizes), &mut tally)?;
+        hold_to(outcome, &runs(sizes, false), &mut tally)?;
     }
     // At sizes that reach tiles and threads, the evaluator is called only to settle a dispute.
     if let Some(sizes) = &sample.large_sizes {
-        let runs = runs(sizes);
+        let runs = runs(sizes, true);
         if runs
             .iter()
             .all(|run| (run.got.status, &run.got.stdout) == (runs[0].got.status, &runs[0].got.stdout))

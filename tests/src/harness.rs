@@ -24,7 +24,11 @@ const SETTINGS: [Setting; 5] = [
 /// The evaluator leaves longer programs to the compiler.
 const EVALUATOR_TASKS: u64 = 200_000;
 
+/// The flag that makes this executable the evaluator.
+const EVALUATE: &str = "--evaluate";
+
 const REJECTED: i32 = 1;
+const NO_VERDICT: u8 = 4;
 
 #[derive(Clone, Copy)]
 struct Setting {
@@ -36,6 +40,11 @@ struct Setting {
 type Verdict = Result<(), String>;
 
 pub fn main(idopt: &'static Path) -> ExitCode {
+    if let [_, flag, file, arguments @ ..] = &std::env::args().collect::<Vec<_>>()[..]
+        && flag == EVALUATE
+    {
+        return act_as_evaluator(file, arguments);
+    }
     let trials = Case::discover(&repository_root())
         .into_iter()
         .map(|case| Trial::test(case.name.clone(), move || Ok(Examination::new(idopt, &case).conduct()?)));
@@ -179,18 +188,30 @@ impl<'a> Examination<'a> {
         if self.case.has_setting() || !matches!(status, 0 | 3) {
             return Ok(());
         }
-        let program = idopt::Program::from_file(&self.file).map_err(|error| error.to_string())?;
-        let Ok(outcome) = evaluate(program.core(), &self.case.words("args"), EVALUATOR_TASKS) else {
-            return Ok(());
-        };
-        let verdict = match (outcome.result, status) {
-            (Ok(output), 0) => self.check_output(&output),
-            (Ok(output), _) => Err(format!("printed {output}, wanted an error")),
-            (Err(error), 0) => Err(format!("failed: {}", error.message)),
-            (Err(_), _) => Ok(()),
+        // A child inherits its parent's peak memory, so the harness must stay small.
+        let mut evaluator = Command::new("/proc/self/exe");
+        let run = process::run(evaluator.arg(EVALUATE).arg(&self.file).args(self.case.words("args")), "");
+        let verdict = match run.status {
+            found if found == i32::from(NO_VERDICT) => Ok(()),
+            0 if status == 0 => self.check_output(&run.stdout),
+            found => ensure(found == status, || format!("gave status {found}: {}{}", run.stdout, run.stderr)),
         };
         verdict.map_err(|fault| format!("the reference evaluator {fault}"))
     }
+}
+
+/// Runs a file on its arguments as `idopt` would, but with the evaluator.
+fn act_as_evaluator(file: &str, arguments: &[String]) -> ExitCode {
+    let program = idopt::Program::from_file(file).expect("the command has accepted it");
+    match evaluate(program.core(), arguments, EVALUATOR_TASKS).map(|outcome| outcome.result) {
+        Ok(Ok(output)) => print!("{output}"),
+        Ok(Err(error)) => {
+            eprint!("{}", error.message);
+            return ExitCode::from(3);
+        }
+        Err(_) => return ExitCode::from(NO_VERDICT),
+    }
+    ExitCode::SUCCESS
 }
 
 fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Verdict {

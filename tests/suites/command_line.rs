@@ -148,7 +148,8 @@ fn runs_can_be_measured() {
     let run = folder.run("idopt p.id 3 --repeat 4");
     assert!(run.stdout == "14\n" && run.stderr.contains("median"), "{run:?}");
     assert!(folder.output("idopt p.id 3 --repeat 4 --json").contains("\"result\": \"14\""));
-    assert!(folder.run("idopt p.id 20000000 --profile").stderr.contains("p.id:1"));
+    let slow = "{ x = 1 In {for i <- 1 to 50000000 do next x = rem (x * x + i) 1009 finally x} }";
+    assert!(folder.run(&format!("idopt --profile -e '{slow}'")).stderr.contains("<expression>:1"));
     assert!(folder.output("idopt -g p.id -o p && readelf --debug-dump=line p").contains("p.id"));
 }
 

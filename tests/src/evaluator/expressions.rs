@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use idopt_core::{Binding, CONS, Control, Evaluation, Expr, ExprKind, Literal, NIL, Primitive, Statement};
+use idopt_core::{
+    Binding, CONS, Control, Evaluation, Expr, ExprKind, Literal, NIL, Primitive, Statement, Write,
+};
 
 use super::machine::Machine;
 use super::value::{Closure, Scope, Value};
@@ -243,22 +245,34 @@ fn cell_of(binding: &Binding, scope: &Scope<'_>) -> usize {
     }
 }
 
-/// Whether `expr` has a write among its own statements. Calls are not followed.
 fn writes(expr: &Expr) -> bool {
+    has_statement(expr, |kind| matches!(kind, ExprKind::Write(..) | ExprKind::Update { .. }))
+}
+
+/// Whether `expr` writes anything but the elements of a comprehension.
+pub fn stores(expr: &Expr) -> bool {
+    has_statement(expr, |kind| match kind {
+        ExprKind::Write(write, ..) => *write != Write::Define,
+        other => matches!(other, ExprKind::Update { .. }),
+    })
+}
+
+/// Looks among the statements of `expr` itself. Calls are not followed.
+fn has_statement(expr: &Expr, is_wanted: fn(&ExprKind) -> bool) -> bool {
+    let has = |part| has_statement(part, is_wanted);
     match &expr.kind {
-        ExprKind::Write(..) | ExprKind::Update { .. } => true,
         ExprKind::Block(statements, result) => {
-            writes(result) || started_bindings(statements).any(|binding| writes(&binding.value))
+            has(result) || started_bindings(statements).any(|binding| has(&binding.value))
         }
-        ExprKind::If { then, otherwise, .. } => writes(then) || writes(otherwise),
+        ExprKind::If { then, otherwise, .. } => has(then) || has(otherwise),
         ExprKind::Switch { arms, default, .. } => {
-            arms.iter().map(|(_, arm)| arm).chain(default.as_deref()).any(writes)
+            arms.iter().map(|(_, arm)| arm).chain(default.as_deref()).any(has)
         }
         ExprKind::Loop(repeated) => {
-            writes(&repeated.body)
-                || writes(&repeated.finally)
-                || matches!(&repeated.control, Control::While(condition) if writes(condition))
+            has(&repeated.body)
+                || has(&repeated.finally)
+                || matches!(&repeated.control, Control::While(condition) if has(condition))
         }
-        _ => false,
+        other => is_wanted(other),
     }
 }

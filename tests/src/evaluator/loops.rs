@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use idopt_core::{Bound, Control, Expr, Loop, NIL, Read};
 
-use super::expressions::Rest;
+use super::expressions::{Rest, stores};
 use super::machine::Machine;
 use super::value::{Scope, Value};
 
@@ -106,9 +106,12 @@ impl<'p> Machine<'p> {
             };
             let window_is_full = progress.exact_bound == Some(progress.in_flight.len());
             let room = if window_is_full { progress.in_flight.pop_front() } else { None };
-            machine.decide(progress.expr, room.unwrap_or(Value::Void), move |machine, _| {
-                machine.iterate(progress, &scope)
-            })
+            let room = room.unwrap_or(Value::Void);
+            // An element that a full window holds back matters only if it is read, but a store must happen.
+            if progress.exact_bound.is_some() && stores(progress.expr) {
+                machine.require(&room, progress.expr.span);
+            }
+            machine.then(room, move |machine, _| machine.iterate(progress, &scope))
         })
     }
 

@@ -11,6 +11,8 @@ type Offset = Vec<i64>;
 impl Generator {
     fn shape(&mut self) -> Vec<Interval> {
         let rank = 1 + self.tape.weighted(&[6, 7, 1]);
+        // Two short dimensions are together as long as a growing one.
+        self.degree = self.degree.max(rank as u32 - 1);
         let first = self.interval();
         (0..rank).map(|axis| if axis > 0 && self.tape.one_in(2) { self.interval() } else { first }).collect()
     }

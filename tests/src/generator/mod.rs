@@ -24,8 +24,8 @@ use tape::Tape;
 const MOST_STEPS: usize = 4;
 const TAPE_LENGTH: usize = 200;
 
-/// Iterations enough that a nest is tiled and goes to several threads.
-const LARGE_WORK: f64 = 160_000.0;
+/// Lengths at which a nest of one, two or three loops is tiled and goes to several threads.
+const LARGE_SIDES: [i64; 3] = [50_000, 320, 56];
 
 /// Declarations that a program gets if it mentions the name.
 const DECLARATIONS: [(&str, &str); 7] = [
@@ -162,10 +162,10 @@ impl Generator {
     }
 
     fn large_sizes(&mut self) -> Option<[u32; 2]> {
-        (self.degree > 0 && self.tape.one_in(2)).then(|| {
-            let side = LARGE_WORK.powf(1.0 / f64::from(self.degree)) as i64;
-            self.pair(side / 2, side)
-        })
+        // Only arrays are tiled, and dataflow at these sizes is slow.
+        let odds = if self.scope.arrays.is_empty() { 8 } else { 3 };
+        let side = *LARGE_SIDES.get(self.degree.checked_sub(1)? as usize)?;
+        self.tape.one_in(odds).then(|| self.pair(side / 2, side))
     }
 
     fn pair(&mut self, low: i64, high: i64) -> [u32; 2] {
