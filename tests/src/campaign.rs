@@ -32,6 +32,10 @@ struct Campaign {
     #[arg(long)]
     jobs: Option<usize>,
 
+    /// Begin no program after this many seconds
+    #[arg(long)]
+    seconds: Option<u64>,
+
     /// Stop after this many differences
     #[arg(long, default_value_t = 3)]
     differences: usize,
@@ -81,7 +85,7 @@ impl Campaign {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         std::thread::scope(|scope| {
             for _ in 0..self.jobs.unwrap_or(cores) {
-                scope.spawn(|| self.work(&taken, &findings));
+                scope.spawn(|| self.work(started, &taken, &findings));
             }
         });
         let Findings { tally, differences } = findings.into_inner().expect("no job panicked");
@@ -89,10 +93,11 @@ impl Campaign {
         if differences == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
     }
 
-    fn work(&self, taken: &AtomicU64, findings: &Mutex<Findings>) {
+    fn work(&self, started: Instant, taken: &AtomicU64, findings: &Mutex<Findings>) {
         let findings = || findings.lock().expect("no job panicked");
         let mut worker = Worker::default();
-        while let number = taken.fetch_add(1, Ordering::Relaxed)
+        while self.seconds.is_none_or(|limit| started.elapsed().as_secs() < limit)
+            && let number = taken.fetch_add(1, Ordering::Relaxed)
             && number < self.programs
             && findings().differences < self.differences
         {
