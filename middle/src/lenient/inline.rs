@@ -11,8 +11,8 @@ use crate::cleanup::simplify::Simplification;
 use crate::effects::{Effects, Summaries};
 use crate::ir::*;
 
-/// Sizes in instructions. A body up to `TINY` is inlined anywhere, up to `SMALL` in a loop, and up
-/// to `LARGE` where that shows the optimizer a closure's code or a structure's writers.
+/// Sizes in instructions. A body up to `TINY` is inlined anywhere, up to `SMALL` in a loop or to see
+/// a closure's code, and up to `LARGE` where that shows the optimizer a structure's writers.
 const TINY: usize = 30;
 const SMALL: usize = 300;
 const LARGE: usize = 3000;
@@ -102,8 +102,8 @@ impl Inliner<'_> {
         let has_room = caller_size + size <= LARGE;
         callee.inline
             || size <= TINY
-            || (size <= SMALL && (site.in_loop || allocates()))
-            || (size <= LARGE && (site.passes_closure || site.stores))
+            || (size <= SMALL && (site.in_loop || site.passes_closure || allocates()))
+            || (size <= LARGE && site.stores)
             || (has_room && is_only_call)
     }
 }

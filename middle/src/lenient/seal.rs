@@ -34,7 +34,8 @@ pub fn seal_arrays(module: &mut Module) {
                 }
             }
             while let Some((allocations, writers)) = next_group(region, &mut sealable) {
-                let remark = |at: &usize| match objection(region, &allocations, &writers) {
+                let objection = objection(region, &allocations, &writers);
+                let remark = |at: &usize| match objection {
                     Some(reason) => refusal(&region.instructions[*at], reason),
                     None => Remark {
                         span: region.instructions[*at].span,
@@ -42,7 +43,7 @@ pub fn seal_arrays(module: &mut Module) {
                     },
                 };
                 module.remarks.extend(allocations.iter().map(remark));
-                if objection(region, &allocations, &writers).is_none() {
+                if objection.is_none() {
                     gather(region, &mut function.values, &allocations, &writers);
                 }
             }

@@ -58,10 +58,24 @@ pub fn schedule(module: &mut Module, optimize: bool, names: &BindingNames) {
     }
     for (id, (function, thunks)) in emitted {
         module.remarks.extend(thunks.into_iter().filter_map(|thunk| thunk.remark(names)));
+        if id != module.entry && optimize {
+            module.remarks.push(describe(&function));
+        }
         module.functions[id] = function;
     }
     twins.into_iter().for_each(|twin| _ = module.functions.push(twin));
     module.form = Form::Ordered;
+}
+
+fn describe(function: &Function) -> Remark {
+    let is_late = |values: &[Value]| values.iter().any(|&value| function.values[value] == Type::Late);
+    let convention = match (is_late(&function.body.parameters), is_late(&function.body.results)) {
+        (false, false) => "its arguments and results are plain values",
+        (true, _) => "an argument stays a thunk: it may fail or wait, and is not always needed",
+        (false, true) => "a result stays a thunk: it may fail or wait, and the others need not",
+    };
+    let name = if function.name == "fun" { "this function" } else { &function.name };
+    Remark { span: function.span, text: format!("{name} is called, and {convention}") }
 }
 
 /// Something whose lateness is assumed in one place and found out in another.

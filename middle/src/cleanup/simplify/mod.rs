@@ -5,6 +5,7 @@
 //! and to fail with it. Constants move to the start of the function.
 
 mod nested;
+mod records;
 mod values;
 
 use std::collections::hash_map::Entry;
@@ -24,6 +25,8 @@ pub struct Simplification {
     is_lenient: bool,
     /// Some slot is emptied, so two reads of one slot may differ.
     clears: bool,
+    /// Some value is delayed.
+    delays: bool,
     effects: Summaries,
 }
 
@@ -31,7 +34,14 @@ impl Simplification {
     pub fn of(module: &Module) -> Self {
         let mut is_clear = |each: &Instruction| matches!(each.op, Op::ClearElement | Op::ClearField(_));
         let clears = module.functions.values().any(|function| function.body.any(&mut is_clear));
-        Simplification { is_lenient: module.form == Form::Lenient, clears, effects: Summaries::of(module) }
+        let delays =
+            module.functions.values().any(|function| function.body.any(&mut |each| each.op == Op::Lazy));
+        Simplification {
+            delays,
+            is_lenient: module.form == Form::Lenient,
+            clears,
+            effects: Summaries::of(module),
+        }
     }
 
     pub fn function(&self, function: &mut Function) {
@@ -44,6 +54,7 @@ impl Simplification {
             available: FxHashMap::default(),
             scope: Vec::new(),
             bounds: FxHashMap::default(),
+            parts: FxHashMap::default(),
             indices: FxHashSet::default(),
             only_measured: only_measured(&function.body),
         };
@@ -83,6 +94,8 @@ struct Simplifier<'a> {
     available: FxHashMap<Expression, Vec<Value>>,
     scope: Vec<Expression>,
     bounds: FxHashMap<Value, Vec<Value>>,
+    /// For an object that a loop carries, the values that answer each query of it.
+    parts: FxHashMap<(Value, Op), Value>,
     /// Loop indices, which are never late.
     indices: FxHashSet<Value>,
     only_measured: FxHashSet<Value>,

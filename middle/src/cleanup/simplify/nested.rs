@@ -20,7 +20,12 @@ impl Simplifier<'_> {
                 Some(&Constant::Bool(holds)) => {
                     return Some(self.splice(instruction.regions.swap_remove(usize::from(!holds))));
                 }
-                _ => self.arms(instruction),
+                _ => {
+                    self.arms(instruction);
+                    if self.restates_condition(instruction) {
+                        return Some(instruction.operands.clone());
+                    }
+                }
             },
             Op::ForEach { cons, info } if info.bound != LoopBound::Exact => {
                 if let Some(results) = self.unroll_literal(instruction, cons) {
@@ -64,9 +69,20 @@ impl Simplifier<'_> {
         }
     }
 
+    /// Whether it is `if c then True else False`.
+    fn restates_condition(&self, conditional: &Instruction) -> bool {
+        conditional.regions.iter().zip([true, false]).all(|(arm, holds)| {
+            arm.instructions.is_empty()
+                && matches!(arm.results[..], [only] if self.known(only) == Some(&Constant::Bool(holds)))
+        })
+    }
+
     fn repetition(&mut self, looping: &mut Instruction) {
         if matches!(looping.op, Op::For { .. }) {
             self.indices.insert(looping.regions[0].parameters[0]);
+        }
+        if self.module.is_lenient {
+            self.carry_fields(looping);
         }
         self.forward_invariants(looping);
         for slot in 0..looping.results.len() {

@@ -15,6 +15,12 @@ impl Simplifier<'_> {
         if let Some(constant) = constants.and_then(|constants| evaluate(&instruction.op, &constants)) {
             return Some(self.constant(constant));
         }
+        if matches!(instruction.op, Op::Tag | Op::LoadField { read: Read::Fetch, .. }) {
+            if let Some(&part) = self.parts.get(&(instruction.operands[0], instruction.op.clone())) {
+                return Some(part);
+            }
+            self.look_through_after(instruction);
+        }
         let Instruction { op, operands, results, .. } = instruction;
         let source = operands.first().and_then(|&operand| self.definition(operand));
         match (&mut *op, source) {
