@@ -1,0 +1,1 @@
+"""The comparison that `scripts/bench` runs. `docs/performance.md` describes its method."""
