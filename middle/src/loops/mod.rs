@@ -1,4 +1,4 @@
-//! Contractions, accumulators and chunks: the passes that put ordered loops on vectors and threads.
+//! Contractions, sums, accumulators and chunks: the passes that put ordered loops on vectors and threads.
 //!
 //! None of them changes the order of a float sum that the language fixes, and none looks at the
 //! number of threads, so a program gives the same bits however it is run.
