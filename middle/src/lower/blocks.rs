@@ -47,7 +47,10 @@ impl Lowering<'_, '_> {
             match statement {
                 Statement::Bind(binding) => self.binding(binding),
                 Statement::Sequence(phases) => {
-                    phases.iter().fold(None, |trigger, phase| Some(self.phase(trigger, phase)));
+                    let Some((last, earlier)) = phases.split_last() else { continue };
+                    let trigger =
+                        earlier.iter().fold(None, |trigger, phase| Some(self.phase(trigger, phase)));
+                    self.last_phase(trigger, last);
                 }
             }
         }
@@ -85,6 +88,21 @@ impl Lowering<'_, '_> {
                 self.resolved.insert(placeholder, value);
             }
         }
+    }
+
+    /// Nothing waits for the last phase to finish, so it is a conditional, and may end in a tail call.
+    fn last_phase(&mut self, trigger: Option<Value>, statements: &[Statement]) {
+        let variables = self.variables(statements, |_| true);
+        let outside: Vec<_> = variables.iter().map(|each| (*each, self.environment[each].clone())).collect();
+        let region = self.region(&[], |this| {
+            this.statements(statements);
+            this.values_of(&variables)
+        });
+        self.environment.extend(outside);
+        let (results, always) = (self.values_of(&variables), self.builder.bool(true));
+        let (starts, types) = (self.after(&[always], trigger.as_slice()), self.builder.types_of(&results));
+        let never = self.builder.region(&[], |builder, _| builder.fail("the barrier was not passed", &types));
+        self.builder.define(&results, Op::If, &starts, vec![region, never]);
     }
 
     /// Returns the value that says the phase has finished.

@@ -123,8 +123,26 @@ impl Lifter<'_> {
             }
         });
         body.map_uses(&mut |value| resolve(&lowering.resolved, value));
+        drop_unused_results(&mut body);
         Function { name, span, inline, values, body }
     }
+}
+
+/// A call is in tail position only if the conditionals around it yield nothing else.
+fn drop_unused_results(body: &mut Region) {
+    let uses = body.use_counts();
+    body.walk_mut(&mut |instruction| {
+        if instruction.op == Op::If {
+            let is_used: Vec<_> =
+                instruction.results.iter().map(|result| uses.contains_key(result)).collect();
+            for values in
+                instruction.regions.iter_mut().map(|arm| &mut arm.results).chain([&mut instruction.results])
+            {
+                let mut is_used = is_used.iter();
+                values.retain(|_| is_used.next() == Some(&true));
+            }
+        }
+    });
 }
 
 impl Lowering<'_, '_> {

@@ -55,8 +55,7 @@ impl Simplification {
             scope: Vec::new(),
             bounds: FxHashMap::default(),
             parts: FxHashMap::default(),
-            indices: FxHashSet::default(),
-            only_measured: only_measured(&function.body),
+            present: FxHashSet::default(),
         };
         simplifier.region(&mut function.body);
         function.body.map_uses(&mut |value| resolve(&simplifier.replacements, value));
@@ -68,17 +67,6 @@ impl Simplification {
         }
         function.body.instructions.splice(..0, simplifier.builder.instructions);
     }
-}
-
-/// The arrays whose bounds are asked for, and nothing else. Asking is then what shows bad bounds.
-fn only_measured(body: &Region) -> FxHashSet<Value> {
-    let mut uses = body.use_counts();
-    body.walk(&mut |each| {
-        if matches!(each.op, Op::LowerBound(_) | Op::UpperBound(_)) {
-            uses.entry(each.operands[0]).and_modify(|count| *count -= 1);
-        }
-    });
-    uses.into_iter().filter(|&(_, count)| count == 0).map(|(array, _)| array).collect()
 }
 
 /// An operation and its operands.
@@ -96,9 +84,8 @@ struct Simplifier<'a> {
     bounds: FxHashMap<Value, Vec<Value>>,
     /// For an object that a loop carries, the values that answer each query of it.
     parts: FxHashMap<(Value, Op), Value>,
-    /// Loop indices, which are never late.
-    indices: FxHashSet<Value>,
-    only_measured: FxHashSet<Value>,
+    /// Loop indices, and arrays inside their own fills, which are never late.
+    present: FxHashSet<Value>,
 }
 
 impl Simplifier<'_> {
@@ -129,6 +116,11 @@ impl Simplifier<'_> {
 
     fn instruction(&mut self, mut instruction: Instruction) {
         instruction.operands = self.resolved(&instruction.operands);
+        if matches!(instruction.op, Op::Fill(_) | Op::NewArray) {
+            // It checks its bounds itself, and may be part of a recurrence with the array they came from.
+            instruction.operands.iter_mut().for_each(|bound| *bound = self.bare_bound(*bound));
+            self.learn_bounds(&instruction);
+        }
         self.builder.span = instruction.span;
         let replaced = if instruction.regions.is_empty() {
             self.plain(&mut instruction)
@@ -206,6 +198,16 @@ impl Simplifier<'_> {
         })
     }
 
+    /// A bound, without the wait for the array that it was taken from.
+    fn bare_bound(&self, bound: Value) -> Value {
+        match self.definition(bound) {
+            Some((Op::After, &[bare, array])) if self.builder.values[array].rank() > 0 => {
+                resolve(&self.replacements, bare)
+            }
+            _ => bound,
+        }
+    }
+
     /// Bounds that both arms give an array come from outside them, and so hold after them.
     fn learn_common_bounds(&mut self, conditional: &Instruction) {
         for (at, &result) in conditional.results.iter().enumerate() {
@@ -242,9 +244,8 @@ impl Simplifier<'_> {
         for (at, &array) in arrays.iter().enumerate() {
             let own = rest.split_off(..2 * self.builder.values[array].rank()).unwrap_or_default();
             let names = instruction.regions.iter().map(|region| region.parameters[at]);
-            let outer =
-                Some(array).filter(|array| !(self.module.is_lenient && self.only_measured.contains(array)));
-            self.bounds.extend(names.chain(outer).map(|name| (name, own.to_vec())));
+            self.present.extend(names.clone());
+            self.bounds.extend(names.chain([array]).map(|name| (name, own.to_vec())));
         }
     }
 }

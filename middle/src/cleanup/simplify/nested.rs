@@ -79,7 +79,7 @@ impl Simplifier<'_> {
 
     fn repetition(&mut self, looping: &mut Instruction) {
         if matches!(looping.op, Op::For { .. }) {
-            self.indices.insert(looping.regions[0].parameters[0]);
+            self.present.insert(looping.regions[0].parameters[0]);
         }
         if self.module.is_lenient {
             self.carry_fields(looping);
@@ -144,10 +144,7 @@ impl Simplifier<'_> {
 
     fn share_bounds(&mut self, array: Value, others: impl IntoIterator<Item = Value>) {
         if let Some(bounds) = self.bounds.get(&array).cloned() {
-            let others = others
-                .into_iter()
-                .filter(|other| !(self.module.is_lenient && self.only_measured.contains(other)));
-            self.bounds.extend(others.map(|other| (other, bounds.clone())).collect::<Vec<_>>());
+            self.bounds.extend(others.into_iter().map(|other| (other, bounds.clone())));
         }
     }
 

@@ -47,11 +47,15 @@ impl Simplifier<'_> {
             {
                 (*op, *operands) = (Op::Compare(opposite(*comparison)), self.resolved(inner));
             }
-            (Op::LowerBound(dimension), _) => {
-                return Some(self.bounds.get(&operands[0])?[2 * usize::from(*dimension)]);
-            }
-            (Op::UpperBound(dimension), _) => {
-                return Some(self.bounds.get(&operands[0])?[2 * usize::from(*dimension) + 1]);
+            (&mut (Op::LowerBound(dimension) | Op::UpperBound(dimension)), _) => {
+                let pair = self.resolved(&self.bounds.get(&operands[0])?[2 * usize::from(dimension)..][..2]);
+                let bound = pair[usize::from(matches!(op, Op::UpperBound(_)))];
+                let is_valid = matches!((self.known(pair[0]), self.known(pair[1])), (Some(Constant::Int(lower)), Some(Constant::Int(upper))) if lower <= upper);
+                if !self.module.is_lenient || is_valid || self.is_present(operands[0]) {
+                    return Some(bound);
+                }
+                // The array still has to be made, since that is what shows bad bounds.
+                (*op, *operands) = (Op::After, vec![bound, operands[0]]);
             }
             (Op::Tag, Some((Op::Construct { layout, .. }, _))) => {
                 return Some(self.constant(Constant::Int(layout.tag.into())));
@@ -115,7 +119,7 @@ impl Simplifier<'_> {
 
     /// Whether a lenient value is there as soon as its region starts.
     fn is_present(&self, value: Value) -> bool {
-        self.indices.contains(&value)
+        self.present.contains(&value)
             || matches!(
                 self.definition(value),
                 Some((Op::Constant(_) | Op::Construct { .. } | Op::Closure { .. }, _))
