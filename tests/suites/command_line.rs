@@ -263,3 +263,18 @@ fn the_conformance_page_lists_the_tests_of_the_manual() {
     present.sort();
     assert_eq!(listed, present);
 }
+
+#[test]
+fn regrouped_floats_have_the_same_bits_on_any_number_of_threads() {
+    let folder = Folder::with(
+        "def main n = { s = 0.0 In {for i <- 1 to n do next s = s + 1.0 / float i finally s} },
+           {vector (0,2) of [b] = 0.0 || b <- 0 to 2
+            accumulate (+) of [mod i 3] = 1.0 / float i || i <- 1 to n};",
+    );
+    let run = |options: &str| folder.output(&format!("idopt p.id 1000000 {options}"));
+    let regrouped = run("-O3 --fast-math --threads 1");
+    assert_ne!(regrouped, run("-O0"));
+    for options in ["--threads 2", "--threads 7", "--threads 7 --loop-bound 3"] {
+        assert_eq!(run(&format!("-O3 --fast-math {options}")), regrouped);
+    }
+}
