@@ -4,6 +4,7 @@
 //! it as integer sets with symbolic sizes, and [`isl`] answers questions about those. Whenever isl
 //! exceeds its budget, the nest stays as it was.
 
+mod cases;
 mod dependences;
 mod emit;
 mod generate;
@@ -17,5 +18,17 @@ mod transform;
 pub use prove::prove_nests;
 pub use transform::transform_nests;
 
-/// The elementary steps that isl may spend on one nest.
-const BUDGET: u32 = 3_000_000;
+use crate::ir::{Instruction, Op};
+
+/// Gives isl the elementary steps that it may spend on `nest`.
+fn grant_budget(nest: &Instruction) {
+    const PER_NEST: u32 = 800_000;
+    const PER_ACCESS: u32 = 40_000;
+    let mut budget = PER_NEST;
+    nest.walk(&mut |instruction| {
+        if matches!(instruction.op, Op::Load { .. } | Op::Store { .. }) {
+            budget = budget.saturating_add(PER_ACCESS);
+        }
+    });
+    isl::grant_budget(budget);
+}

@@ -75,7 +75,8 @@ pub fn prove(
     let mut fast = match fill {
         Some(fill) => {
             let Some(fill) = attempt.prove_fill(builder, original, fill, &nest, &unproved)? else {
-                prover.remarks.append(&mut attempt.remarks);
+                // Only the last remark, which gives the reason, is true of the dataflow version.
+                prover.remarks.extend(attempt.remarks.pop());
                 return Ok(None);
             };
             Instruction {

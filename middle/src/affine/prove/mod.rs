@@ -25,8 +25,8 @@ use idopt_core::{Sources, Span};
 use self::checks::{Proof, prove};
 use self::fullness::Fullness;
 use super::emit::{cold, hoist, region_of};
+use super::grant_budget;
 use super::model::{Definitions, Tolerance};
-use super::{BUDGET, isl};
 use crate::Options;
 use crate::effects::Summaries;
 use crate::ir::*;
@@ -95,9 +95,9 @@ impl Prover<'_> {
     /// Emits the versions of a nest, and the test that chooses among them.
     fn nest(&mut self, builder: &mut Builder, mut original: Instruction, limit: Tolerance) {
         let start = builder.instructions.len();
-        isl::grant_budget(BUDGET);
+        grant_budget(&original);
         let proof = prove(self, builder, &original, limit).unwrap_or_else(|_| {
-            self.remark(original.span, "its checks stay: the proof is too costly");
+            self.remark(original.span, "left as it is: the proofs are too costly");
             None
         });
         let Some(Proof { mut fast, guard, used, remarks }) = proof else {

@@ -8,9 +8,10 @@ use rustc_hash::FxHashSet;
 
 use super::checks::Attempt;
 use super::order::{explain_carried, topological_order};
+use crate::affine::cases::split_cases;
 use crate::affine::dependences::*;
 use crate::affine::generate::Plan;
-use crate::affine::isl::{Relation, Result};
+use crate::affine::isl::{Relation, Result, Set};
 use crate::affine::model::*;
 use crate::affine::statements::{Statement, changes_others, statements_of};
 use crate::effects::Summaries;
@@ -27,7 +28,7 @@ pub fn reschedule(
     let (prefix, rest) = split_off_prefix(&attempt.region, attempt.effects);
     let symbols = &mut attempt.symbols;
     let statements = statements_of(&rest, &arrays, symbols, attempt.effects, builder.values);
-    let Some(statements) = statements.filter(|_| attempt.region.results.is_empty()) else {
+    let Some(mut statements) = statements.filter(|_| attempt.region.results.is_empty()) else {
         return Ok(false);
     };
     for statement in &statements {
@@ -36,22 +37,31 @@ pub fn reschedule(
         }
     }
     let context = attempt.assumptions.admitted();
-    let dependences = dependences_of(&statements, &arrays, &context, symbols)?;
-    let mut plans = Vec::new();
-    for group in cycles(statements.len(), &dependences) {
-        let Some(times) = times(&statements, &group, &dependences, &arrays, symbols)? else {
-            return Ok(false);
-        };
-        let slot_depth = if is_disjoint { usize::MAX } else { 0 };
-        plans.push(Plan { statements: &statements, times, dependences: &dependences, slot_depth, jam: None });
+    let mut found = find_order(&statements, &arrays, &context, symbols)?;
+    if found.is_none() {
+        // The arms of a conditional may need different turns, as the colours of a red-black sweep do.
+        let reads =
+            &mut |it: &Instruction| matches!(it.op, Op::Load { .. }) && arrays.contains(&it.operands[0]);
+        let count = statements.len();
+        split_cases(&mut statements, reads, symbols, builder.values);
+        if statements.len() > count {
+            found = find_order(&statements, &arrays, &context, symbols)?;
+        }
     }
+    let Some((dependences, order)) = found else { return Ok(false) };
+    let slot_depth = if is_disjoint { usize::MAX } else { 0 };
     let mut loops = Builder { values: builder.values, instructions: prefix, span: builder.span };
-    plans.iter().try_for_each(|plan| plan.emit(&mut loops, symbols))?;
+    for times in order {
+        Plan { statements: &statements, times, dependences: &dependences, slot_depth, jam: None }
+            .emit(&mut loops, symbols)?;
+    }
     symbols.rely_on_all();
     attempt.region.instructions = loops.instructions;
 
     attempt.remark(builder.span, "its clauses are rescheduled, since the recurrence cannot follow its loops");
-    for flow in flows {
+    let has_cycle =
+        cycles(statements.len(), &dependences).iter().any(|group| !among(&dependences, group).is_empty());
+    for flow in flows.iter().filter(|_| has_cycle) {
         for (it, ways) in flow.store.path.loops().zip(&flow.carried) {
             let is_new = !attempt
                 .remarks
@@ -63,6 +73,20 @@ pub fn reschedule(
         }
     }
     Ok(true)
+}
+
+/// The dependences, and the times of each group of statements in turn.
+fn find_order(
+    statements: &[Statement],
+    arrays: &[Value],
+    context: &Set,
+    symbols: &mut Symbols,
+) -> Result<Option<(Vec<Dependence>, Vec<Relation>)>> {
+    let dependences = dependences_of(statements, arrays, context, symbols)?;
+    let groups = cycles(statements.len(), &dependences);
+    let order: Result<Option<_>> =
+        groups.iter().map(|group| times(statements, group, &dependences, arrays, symbols)).collect();
+    Ok(order?.map(|order| (dependences, order)))
 }
 
 /// Separates the instructions that have nothing to do with the arrays, and so can go first.

@@ -5,7 +5,9 @@
 
 use idopt_core::{Binary, Comparison, Division};
 
+use crate::affine::cases::fold_conditions;
 use crate::affine::model::*;
+use crate::affine::statements::Statement;
 use crate::ir::*;
 
 /// The most iterations at one end of a loop that count as its border.
@@ -139,4 +141,34 @@ fn settle(
     let widest = end.border.as_ref().map_or(0, |border| border.1).max(width);
     end.border = Some((from, widest));
     Some(slope * inwards)
+}
+
+/// Splits a statement that tests for the ends of its loops into the border and the interior.
+pub fn split_off_border(
+    statement: &Statement,
+    symbols: &mut Symbols,
+    values: &Values,
+) -> Option<Vec<Statement>> {
+    let edges = |it: &Loop| {
+        let (low, high) = if it.step > 0 { (&it.first, &it.last) } else { (&it.last, &it.first) };
+        Edges::new(it.index, vec![low.clone()], vec![high.clone()])
+    };
+    let mut loops: Vec<_> = statement.path.loops().map(edges).collect();
+    let mut body = statement.body.clone();
+    if !specialise(&mut body, &mut loops, symbols, values) {
+        return None;
+    }
+    fold_conditions(&mut body, &mut Default::default());
+    let mut sides = Vec::new();
+    for edges in &loops {
+        let (least, greatest) = edges.interior();
+        sides.extend(least.map(|least| Condition::at_most(least, edges.index)));
+        sides.extend(greatest.map(|greatest| Condition::at_most(edges.index, greatest)));
+    }
+    let inside = Condition::All(sides);
+    let parts = [(inside.negated(), statement.body.clone()), (inside, body)].into_iter().enumerate();
+    let part = |(number, (test, body))| {
+        Statement::new(number, statement.path.with(Step::When(test)), body, symbols, values)
+    };
+    Some(parts.map(part).collect())
 }

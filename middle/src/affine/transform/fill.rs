@@ -2,9 +2,10 @@
 //!
 //! A nest is cut into statements. Those that need each other form a [`Group`], which gets new loops.
 
-use super::cases::{expose_loops, split_off_border};
+use super::edges::split_off_border;
 use super::group::{Group, Tiling};
 use super::{Context, remark};
+use crate::affine::cases::split_cases;
 use crate::affine::dependences::*;
 use crate::affine::emit::{all, cold, limits};
 use crate::affine::isl::{Result, Set, TooHard};
@@ -17,6 +18,9 @@ pub fn restructure(context: &mut Context, builder: &mut Builder, fill: &mut Inst
         return Ok(false);
     }
     let arrays = fill.regions[0].parameters.clone();
+    if is_tiny(&fill.operands[..2 * builder.values[arrays[0]].rank()], context.definitions) {
+        return Ok(false);
+    }
     let mut symbols = Symbols::new(context.definitions);
     symbols.include(fill, builder.values);
     let escaping = Nest::of(&fill.regions[0], &Path::default(), &mut symbols, builder.values).escaping;
@@ -38,6 +42,13 @@ pub fn restructure(context: &mut Context, builder: &mut Builder, fill: &mut Inst
     Ok(false)
 }
 
+/// Whether an array with these bounds is sure to be too small to repay more code.
+fn is_tiny(bounds: &[Value], definitions: &Definitions) -> bool {
+    const MOST_SLOTS: i128 = 256;
+    let extent = |pair: &[Value]| definitions.interval(pair[1]).1 - definitions.interval(pair[0]).0 + 1;
+    bounds.chunks(2).map(extent).fold(1, i128::saturating_mul) <= MOST_SLOTS
+}
+
 /// Emits a better version of `nest`, if there is one.
 fn restructure_nest(
     context: &mut Context,
@@ -55,7 +66,7 @@ fn restructure_nest(
     let has_slots =
         |all: &Vec<Statement>| all.iter().all(|it| it.slot(arrays, &symbols).is_some() && is_in_bounds(it));
     let Some(mut statements) = statements.filter(has_slots) else { return Ok(false) };
-    expose_loops(&mut statements, &mut symbols, builder.values);
+    split_cases(&mut statements, &mut |it| it.is_loop(), &mut symbols, builder.values);
     let mut system = System::new(statements, arrays, &mut symbols)?;
     if let [statement] = &system.statements[..]
         && !system.dependences.is_empty()

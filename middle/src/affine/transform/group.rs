@@ -9,7 +9,7 @@
 //! - If they run along the last, a row is a chain of latencies, so several rows run [in flight](Jam).
 //! - If a statement holds a sum over the array, most of its terms are added [in bulk](super::bulk).
 
-use idopt_core::{Binary, Comparison};
+use idopt_core::{Binary, Comparison, Unary};
 
 use super::bulk::Bulk;
 use super::fill::System;
@@ -178,7 +178,7 @@ impl Group {
     /// Enough to hide the latency of a row's chain, without running out of registers.
     fn rows_in_flight(&self, system: &System) -> i64 {
         let is_slow =
-            &mut |it: &Instruction| matches!(it.op, Op::Binary(Binary::FloatDivide) | Op::Divide { .. });
+            &mut |it: &Instruction| matches!(it.op, Op::Binary(Binary::FloatDivide) | Op::Unary(Unary::Sqrt));
         if self.members.iter().any(|&at| system.statements[at].body.any(is_slow)) { 6 } else { 4 }
     }
 

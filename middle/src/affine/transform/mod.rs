@@ -11,7 +11,6 @@
 
 mod boundary;
 mod bulk;
-mod cases;
 mod edges;
 mod fill;
 mod forward;
@@ -24,9 +23,9 @@ mod time;
 use idopt_core::Span;
 
 use super::emit::hoist;
+use super::grant_budget;
 use super::isl::Result;
 use super::model::Definitions;
-use super::{BUDGET, isl};
 use crate::effects::Summaries;
 use crate::ir::*;
 use crate::{Machine, Options};
@@ -62,8 +61,8 @@ impl Context<'_> {
                 builder.span = instruction.span;
                 if matches!(instruction.op, Op::For { .. } | Op::Fill(_)) {
                     hoist(&mut instruction, &mut builder, self.definitions);
+                    grant_budget(&instruction);
                 }
-                isl::grant_budget(BUDGET);
                 let is_finished = rule(self, &mut builder, &mut instruction).unwrap_or_else(|_| {
                     remark(self.remarks, instruction.span, "not restructured: the analysis is too costly");
                     false

@@ -3,23 +3,23 @@
 use idopt_core::{Binary, Unary};
 use rustc_hash::FxHashMap;
 
-use super::edges::{Edges, specialise};
-use crate::affine::model::*;
-use crate::affine::statements::Statement;
+use super::model::*;
+use super::statements::Statement;
 use crate::ir::*;
 
 /// Each case costs isl more.
 const MOST_STATEMENTS: usize = 6;
 
-/// Splits statements on the affine conditions that their inner loops lie under.
-pub fn expose_loops(statements: &mut Vec<Statement>, symbols: &mut Symbols, values: &Values) {
+/// Splits statements on the affine conditions that `wanted` instructions lie under.
+pub fn split_cases(
+    statements: &mut Vec<Statement>,
+    wanted: &mut impl FnMut(&Instruction) -> bool,
+    symbols: &mut Symbols,
+    values: &Values,
+) {
     let mut at = 0;
     while at < statements.len() && statements.len() < MOST_STATEMENTS {
-        let hiding = statements[at]
-            .body
-            .instructions
-            .iter()
-            .filter(|it| it.op == Op::If && it.any(&mut |it| it.is_loop()));
+        let hiding = statements[at].body.instructions.iter().filter(|it| it.op == Op::If && it.any(wanted));
         let tests: Vec<_> = hiding.map(|it| (it.operands[0], symbols.condition(it.operands[0]))).collect();
         let Some((value, test)) = tests.into_iter().find(|(_, test)| symbols.is_decided(test)) else {
             at += 1;
@@ -38,38 +38,8 @@ pub fn expose_loops(statements: &mut Vec<Statement>, symbols: &mut Symbols, valu
     }
 }
 
-/// Splits a statement that tests for the ends of its loops into the border and the interior.
-pub fn split_off_border(
-    statement: &Statement,
-    symbols: &mut Symbols,
-    values: &Values,
-) -> Option<Vec<Statement>> {
-    let edges = |it: &Loop| {
-        let (low, high) = if it.step > 0 { (&it.first, &it.last) } else { (&it.last, &it.first) };
-        Edges::new(it.index, vec![low.clone()], vec![high.clone()])
-    };
-    let mut loops: Vec<_> = statement.path.loops().map(edges).collect();
-    let mut body = statement.body.clone();
-    if !specialise(&mut body, &mut loops, symbols, values) {
-        return None;
-    }
-    fold_conditions(&mut body, &mut Default::default());
-    let mut sides = Vec::new();
-    for edges in &loops {
-        let (least, greatest) = edges.interior();
-        sides.extend(least.map(|least| Condition::at_most(least, edges.index)));
-        sides.extend(greatest.map(|greatest| Condition::at_most(edges.index, greatest)));
-    }
-    let inside = Condition::All(sides);
-    let parts = [(inside.negated(), statement.body.clone()), (inside, body)].into_iter().enumerate();
-    let part = |(number, (test, body))| {
-        Statement::new(number, statement.path.with(Step::When(test)), body, symbols, values)
-    };
-    Some(parts.map(part).collect())
-}
-
 /// Replaces each conditional that constants decide by the arm that runs.
-fn fold_conditions(region: &mut Region, known: &mut FxHashMap<Value, bool>) {
+pub fn fold_conditions(region: &mut Region, known: &mut FxHashMap<Value, bool>) {
     let mut pending = std::mem::take(&mut region.instructions);
     pending.reverse();
     while let Some(mut instruction) = pending.pop() {
