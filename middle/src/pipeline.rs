@@ -142,9 +142,9 @@ fn clean_up(module: &mut Module) {
 /// Each of the two opens chances for the other.
 fn inline_and_specialise(module: &mut Module) {
     const ROUNDS: usize = 6;
-    let mut budget = specialise::budget(module);
+    let (limit, mut budget) = (inline::size_limit(module), specialise::budget(module));
     for _ in 0..ROUNDS {
-        let inlined = inline::inline(module);
+        let inlined = inline::inline(module, limit);
         dead::remove_dead_code(module);
         if specialise::specialise(module, &mut budget) {
             clean_up(module);

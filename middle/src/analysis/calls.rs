@@ -9,6 +9,8 @@ pub struct CallGraph {
     /// The functions that the entry reaches, callees first.
     pub bottom_up: Vec<FunctionId>,
     recursive: SecondaryMap<FunctionId, bool>,
+    /// Whether a function's recursion makes closures of its own functions.
+    pub recurs_in_closures: SecondaryMap<FunctionId, bool>,
     /// How many instructions call each function.
     pub call_sites: SecondaryMap<FunctionId, usize>,
     /// Whether a closure names the function, which fixes its signature.
@@ -37,11 +39,13 @@ impl CallGraph {
         let mut graph = CallGraph {
             bottom_up: Vec::new(),
             recursive: SecondaryMap::new(),
+            recurs_in_closures: SecondaryMap::new(),
             call_sites: SecondaryMap::new(),
             escapes: SecondaryMap::new(),
         };
         for component in components(&edges, [module.entry.index()]) {
-            for id in component.members.into_iter().map(FunctionId::new) {
+            let members: Vec<_> = component.members.into_iter().map(FunctionId::new).collect();
+            for &id in &members {
                 graph.bottom_up.push(id);
                 graph.recursive[id] = component.is_cyclic;
                 module.functions[id].body.walk(&mut |instruction| match instruction.op {
@@ -50,6 +54,9 @@ impl CallGraph {
                     _ => {}
                 });
             }
+            // No caller outside the component has been seen yet.
+            let escapes = members.iter().any(|&id| graph.escapes[id]);
+            members.iter().for_each(|&id| graph.recurs_in_closures[id] = escapes);
         }
         graph
     }

@@ -126,6 +126,13 @@ impl Loans {
             self.borrowers.values().flatten().flatten().map(|&value| atom(value)).collect();
         self.facts.var_used_at.retain(|(variable, _)| borrowers.contains(variable));
         self.facts.use_of_var_derefs_origin.extend(borrowers.iter().map(|&borrower| (borrower, borrower)));
+        // A loan is of no interest after its owner's last request.
+        let last_requests: FxHashMap<_, _> =
+            self.requests.iter().map(|each| (atom(each.owner), each.point)).collect();
+        self.facts
+            .loan_issued_at
+            .retain(|(_, loan, point)| last_requests.get(loan).is_some_and(|last| point < last));
+        self.facts.loan_killed_at.extend(last_requests);
         self.facts.universal_region.push(FOR_EVER);
         let is_contested = self.requests.iter().any(|request| self.is_lent(request.owner));
         let errors = if is_contested {

@@ -100,6 +100,9 @@ impl Ownership<'_> {
     /// Takes from `dying` the values whose buffers become the instruction's business.
     fn instruction(&mut self, instruction: &mut Instruction, dying: &mut Vec<Value>, is_tail: bool) {
         let (operands, results) = (instruction.operands.clone(), instruction.results.clone());
+        if !instruction.regions.is_empty() && !self.copies_arrays(instruction) {
+            return instruction.for_each_use(&mut |value| self.read(value));
+        }
         operands.iter().for_each(|&operand| self.read(operand));
         match instruction.op {
             Op::Call(callee) => {
@@ -138,6 +141,24 @@ impl Ownership<'_> {
             _ => return self.other(instruction),
         }
         instruction.results.extend(self.new_flags(&self.arrays(&results)));
+    }
+
+    /// Whether the instruction may do more with an array than index it, at any depth.
+    fn copies_arrays(&self, instruction: &Instruction) -> bool {
+        instruction.any(&mut |each| {
+            let indexed = usize::from(matches!(
+                each.op,
+                Op::Load { .. }
+                    | Op::Store { .. }
+                    | Op::Update { .. }
+                    | Op::Prefetch
+                    | Op::LowerBound(_)
+                    | Op::UpperBound(_)
+            ));
+            let yielded = each.regions.iter().flat_map(|region| &region.results);
+            let mut values = each.operands[indexed..].iter().chain(&each.results).chain(yielded);
+            matches!(each.op, Op::Spawn(_)) || values.any(|&value| self.may_hold_array(value))
+        })
     }
 
     /// The loop's results stand for the carried values between one iteration and the next.

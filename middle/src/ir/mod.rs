@@ -146,6 +146,13 @@ impl Type {
     }
 }
 
+impl Module {
+    /// The number of instructions, constants aside.
+    pub fn size(&self) -> usize {
+        self.functions.values().map(|function| function.body.size()).sum()
+    }
+}
+
 impl Function {
     pub fn result_types(&self) -> Vec<Type> {
         self.body.results.iter().map(|&result| self.values[result]).collect()

@@ -16,17 +16,22 @@ use crate::ir::*;
 const TINY: usize = 30;
 const SMALL: usize = 300;
 const LARGE: usize = 3000;
-/// No function grows beyond this.
-const HUGE: usize = 100_000;
+/// No function grows beyond `LARGE` and this many times the size of the program as written.
+const GROWTH: usize = 4;
 const ROUNDS: usize = 24;
 /// How deep, and up to what size, a recursive `defsubst` is expanded at one call.
 const RECURSION_DEPTH: usize = 8;
 const RECURSION_SIZE: usize = 400;
 
+pub fn size_limit(module: &Module) -> usize {
+    LARGE + GROWTH * module.size()
+}
+
 /// Returns whether it inlined anything.
-pub fn inline(module: &mut Module) -> bool {
+pub fn inline(module: &mut Module, limit: usize) -> bool {
     let (calls, simplification) = (CallGraph::of(module), Simplification::of(module));
-    let mut inliner = Inliner { calls: &calls, effects: Summaries::of(module), sizes: SecondaryMap::new() };
+    let mut inliner =
+        Inliner { limit, calls: &calls, effects: Summaries::of(module), sizes: SecondaryMap::new() };
     for (id, function) in &module.functions {
         inliner.sizes[id] = function.body.size();
     }
@@ -47,6 +52,7 @@ pub fn inline(module: &mut Module) -> bool {
 }
 
 struct Inliner<'a> {
+    limit: usize,
     calls: &'a CallGraph,
     effects: Summaries,
     sizes: SecondaryMap<FunctionId, usize>,
@@ -93,7 +99,7 @@ impl Inliner<'_> {
 
     fn is_worthwhile(&self, module: &Module, site: &Site, caller_size: usize) -> bool {
         let (callee, size) = (&module.functions[site.callee], self.sizes[site.callee]);
-        if self.calls.is_recursive(site.callee) || caller_size + size > HUGE {
+        if self.calls.is_recursive(site.callee) || caller_size + size > self.limit {
             return false;
         }
         let allocates = || callee.body.instructions.iter().any(|each| each.op == Op::NewArray);

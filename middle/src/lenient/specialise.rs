@@ -6,9 +6,11 @@
 //! ```
 //!
 //! A recursive call that passes `c` on then calls the copy too, and applying `c` becomes a call.
+//! A function that recurs inside a closure of its own is left alone: its copy would not call itself.
 
 use rustc_hash::FxHashMap;
 
+use crate::analysis::calls::CallGraph;
 use crate::ir::*;
 
 /// How many instructions may be copied in all, beyond the size of the program. A function that wraps
@@ -16,7 +18,7 @@ use crate::ir::*;
 const ALLOWANCE: usize = 500;
 
 pub fn budget(module: &Module) -> usize {
-    ALLOWANCE + module.functions.values().map(|function| function.body.size()).sum::<usize>()
+    ALLOWANCE + module.size()
 }
 
 /// A callee, and the closure operation behind each argument that is known.
@@ -25,7 +27,7 @@ type Pattern = (FunctionId, Vec<Option<Op>>);
 /// Returns whether it specialised anything.
 pub fn specialise(module: &mut Module, budget: &mut usize) -> bool {
     let mut copies = FxHashMap::<Pattern, FunctionId>::default();
-    let mut next = 0;
+    let (calls, mut next) = (CallGraph::of(module), 0);
     while next < module.functions.len() {
         let id = FunctionId::from_u32(next as u32);
         next += 1;
@@ -45,7 +47,7 @@ pub fn specialise(module: &mut Module, budget: &mut usize) -> bool {
             let pattern = (callee, known.iter().map(|each| each.map(|closure| closure.op.clone())).collect());
             if !copies.contains_key(&pattern) {
                 let size = module.functions[callee].body.size();
-                if known.iter().all(Option::is_none) || size > *budget {
+                if known.iter().all(Option::is_none) || size > *budget || calls.recurs_in_closures[callee] {
                     return;
                 }
                 *budget -= size;

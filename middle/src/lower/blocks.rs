@@ -57,10 +57,10 @@ impl Lowering<'_, '_> {
     }
 
     fn binding(&mut self, Binding { variable, value, evaluation }: &Binding) {
+        self.name(*variable, value);
         if self.lifter.captures.statics.contains_key(variable) {
             return;
         }
-        self.name(*variable, value);
         let values = if *evaluation == Evaluation::Lazy {
             let region = self.region(&[], |this| this.expr(value));
             self.nest(Op::Lazy, &[], vec![region])

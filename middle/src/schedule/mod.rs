@@ -58,7 +58,7 @@ pub fn schedule(module: &mut Module, optimize: bool, names: &BindingNames) {
     }
     for (id, (function, thunks)) in emitted {
         module.remarks.extend(thunks.into_iter().filter_map(|thunk| thunk.remark(names)));
-        if id != module.entry && optimize {
+        if id != module.entry && optimize && names.get(&function.span) == Some(&function.name) {
             module.remarks.push(describe(&function));
         }
         module.functions[id] = function;
@@ -74,8 +74,8 @@ fn describe(function: &Function) -> Remark {
         (true, _) => "an argument stays a thunk: it may fail or wait, and is not always needed",
         (false, true) => "a result stays a thunk: it may fail or wait, and the others need not",
     };
-    let name = if function.name == "fun" { "this function" } else { &function.name };
-    Remark { span: function.span, text: format!("{name} is called, and {convention}") }
+
+    Remark { span: function.span, text: format!("{} is called, and {convention}", function.name) }
 }
 
 /// Something whose lateness is assumed in one place and found out in another.

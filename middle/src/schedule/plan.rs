@@ -206,6 +206,8 @@ fn group(graph: &Graph) -> Vec<Vec<usize>> {
     }
     let yielded = instructions_of(graph, &graph.region.results.iter().copied().collect());
     let mut roots: Vec<_> = (0..nodes.len()).collect();
+    // A reader that moved past the making of one more array would keep its own array alive.
+    let mut fence = nodes.len();
     for (at, node) in nodes.iter().enumerate().rev() {
         let waits_for_it =
             |&user: &usize| nodes[user].forces.iter().any(|each| node.instruction.results.contains(each));
@@ -213,8 +215,13 @@ fn group(graph: &Graph) -> Vec<Vec<usize>> {
             && !yielded.contains(&at)
             && users[at].iter().any(waits_for_it)
             && users[at].iter().all(|&user| roots[user] == roots[users[at][0]])
+            && roots[users[at][0]] <= fence
         {
             roots[at] = roots[users[at][0]];
+        } else if node.instruction.is_loop()
+            || matches!(node.instruction.op, Op::Fill(_) | Op::Accumulate { .. })
+        {
+            fence = at;
         }
     }
     let is_tail = |at: &usize| yielded.len() == 1 && yielded.contains(at);
