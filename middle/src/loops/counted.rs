@@ -47,6 +47,26 @@ impl<'a> Counted<'a> {
         results
     }
 
+    /// Emits the loop with four iterations to a trip, and a second loop for those that are left.
+    pub fn emit_unrolled(&self, builder: &mut Builder, initial: &[Value]) -> Vec<Value> {
+        const COPIES: i64 = 4;
+        let iteration = |builder: &mut Builder, steps: Value, carried: &[Value]| {
+            let index = self.range.index(builder, steps);
+            builder.splice_copy(self.body, &[&[index], carried].concat())
+        };
+        let trips = self.range.trips(builder);
+        let whole = builder.arithmetic(Binary::And, trips, -COPIES);
+        let groups = Range { step: COPIES, ..Range::below(builder, whole) };
+        let carried = builder.fold(groups, initial, |builder, first, carried| {
+            (0..COPIES).fold(carried.to_vec(), |carried, later| {
+                let steps = builder.add(first, later);
+                iteration(builder, steps, &carried)
+            })
+        });
+        let rest = Range { first: whole, ..Range::below(builder, trips) };
+        builder.fold(rest, &carried, iteration)
+    }
+
     pub fn emit_copy(&self, builder: &mut Builder) -> Vec<Value> {
         self.emit_over(builder, self.range, self.initial)
     }
@@ -117,7 +137,7 @@ impl Range {
     }
 
     /// The number of indices. More than the largest integer, which no run could get through, count as
-    /// 0, so whoever splits a range lets the last part end at `last`.
+    /// that integer.
     pub fn trips(self, builder: &mut Builder) -> Value {
         let (low, high) = if self.step > 0 { (self.first, self.last) } else { (self.last, self.first) };
         let steps = match self.step.saturating_abs() {
@@ -125,7 +145,8 @@ impl Range {
             stride => steps_between(builder, low, high, stride),
         };
         let trips = builder.add(steps, 1);
-        let trips = builder.max(trips, 0);
+        let overflows = builder.test(Comparison::Less, trips, 1);
+        let trips = builder.choose(overflows, i64::MAX, trips);
         let (is_empty, zero) = (builder.compare(Comparison::Less, high, low), builder.int(0));
         builder.select(is_empty, zero, trips)
     }

@@ -8,6 +8,7 @@ mod buffers;
 mod chunks;
 mod contract;
 pub(crate) mod counted;
+mod divisibility;
 pub(crate) mod emit;
 mod independence;
 mod jam;
@@ -22,5 +23,6 @@ mod work;
 
 pub use accumulate::{gather_updates, privatise_accumulators};
 pub use contract::block_contractions;
+pub use divisibility::simplify_divisibility;
 pub use jam::jam_sums;
 pub use parallel::parallelise;

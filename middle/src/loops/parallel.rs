@@ -40,6 +40,9 @@ const FEW_ITERATIONS: i64 = 32;
 /// The largest body, in instructions, of which a plain copy is kept.
 const SHORT_BODY: usize = 96;
 
+/// The largest body whose chunks are unrolled.
+const SHORT_FILTER: usize = 16;
+
 pub fn parallelise(module: &mut Module, options: &Options) {
     rewrite_module(module, options, split_if_possible);
 }
@@ -130,7 +133,12 @@ fn split(
             site.repeated = outside;
         }
         let identities: Vec<_> = carried.iter().map(|reduction| reduction.identity(builder)).collect();
-        let results = Counted { body: &body, ..counted }.emit_over(builder, range, &identities);
+        let part = Counted { body: &body, range, ..counted };
+        let results = if is_short_filter(site, part) {
+            part.emit_unrolled(builder, &identities)
+        } else {
+            part.emit_over(builder, range, &identities)
+        };
         parts.iter().zip(results).for_each(|(&part, result)| builder.store(part, chunk, result));
     });
     merge(builder, counted.initial, carried, &parts, count)
@@ -157,6 +165,18 @@ fn merge(
     });
     builder.free(parts);
     totals
+}
+
+/// Whether the body is a few instructions that branch and divide. The back end neither vectorises nor
+/// unrolls such a loop, and its jumps would take a fifth of the time.
+fn is_short_filter(site: &Site, Counted { body, info, .. }: Counted) -> bool {
+    let is_shift = |divisor| site.integer(divisor).is_some_and(|divisor| divisor.count_ones() == 1);
+    let mut divides =
+        |inner: &Instruction| matches!(inner.op, Op::Divide { .. }) && !is_shift(inner.operands[1]);
+    info.pragmas == Default::default()
+        && body.size() <= SHORT_FILTER
+        && !body.any(&mut |inner| inner.is_loop() || matches!(inner.op, Op::Call(_)))
+        && body.instructions.iter().any(|branch| branch.op == Op::If && branch.any(&mut divides))
 }
 
 /// Whether the loops inside should be split too: there are few iterations, or there may be and each
