@@ -26,7 +26,7 @@ impl<'p> Machine<'p> {
                 return Value::failure(span, "out of memory");
             }
             let slots = machine.new_slots((0..size).map(|_| None));
-            Value::Array(Rc::new(Array { bounds, slots, complete }))
+            Value::Array(Rc::new(Array { bounds, slots, complete, updates: Default::default() }))
         })
     }
 
@@ -74,8 +74,9 @@ impl<'p> Machine<'p> {
             let ended = machine.run_clauses(arrays, &copies, body, scope);
             machine.then(ended, |machine, _| {
                 let slots = copies.iter().flat_map(|copy| copy.array().slots.clone());
-                let bins = slots.filter_map(|slot| machine.slots[slot].content.clone()).collect();
-                machine.then_all(bins, |_, _| Value::pack(copies))
+                let bins = slots.filter_map(|slot| machine.slots[slot].content.clone());
+                let updates = copies.iter().flat_map(|copy| copy.array().updates.take());
+                machine.then_all(updates.chain(bins).collect(), |_, _| Value::pack(copies))
             })
         })
     }
@@ -100,7 +101,12 @@ impl<'p> Machine<'p> {
             let Array { bounds, slots, .. } = array.array();
             let contents: Vec<_> = slots.clone().map(|slot| machine.slots[slot].content.clone()).collect();
             let slots = machine.new_slots(contents);
-            Value::Array(Rc::new(Array { bounds: bounds.clone(), slots, complete: Value::Void }))
+            Value::Array(Rc::new(Array {
+                bounds: bounds.clone(),
+                slots,
+                complete: Value::Void,
+                updates: Default::default(),
+            }))
         })
     }
 
@@ -112,7 +118,7 @@ impl<'p> Machine<'p> {
         value: Value<'p>,
         span: Span,
     ) -> Value<'p> {
-        let done = self.at_element(array, index, span, move |machine, slot| {
+        let done = self.at_element(array.clone(), index, span, move |machine, slot| {
             let Some(old) = machine.slots[slot].content.take() else {
                 return Value::failure(span, "deadlock: the bin has no initial value");
             };
@@ -120,7 +126,8 @@ impl<'p> Machine<'p> {
             machine.slots[slot].content = Some(machine.apply(partial, value));
             Value::Void
         });
-        self.require(&done, span);
+        // It is no store: if it fails, so does the accumulator, which may not be needed.
+        array.array().updates.borrow_mut().push(done);
         Value::Void
     }
 

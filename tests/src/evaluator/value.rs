@@ -1,5 +1,6 @@
 //! Values and scopes.
 
+use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -42,6 +43,8 @@ pub struct Array<'p> {
     pub slots: Range<usize>,
     /// Arrives once no more elements will be defined.
     pub complete: Value<'p>,
+    /// Of an accumulator: a value for each update, which arrives once that is done.
+    pub updates: RefCell<Vec<Value<'p>>>,
 }
 
 impl<'p> Value<'p> {
