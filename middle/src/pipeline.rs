@@ -1,6 +1,7 @@
 //! The passes, in order, and the runner that checks and shows the module after each.
 
 use idopt_core::{Program, Sources};
+use rustc_hash::FxHashSet;
 
 use crate::cleanup::{dead, hoist, simplify, unchecked};
 use crate::ir::{Form, Module, verify};
@@ -121,6 +122,11 @@ pub fn compile(
         }
     }
     module.remarks.retain(|remark| !context.sources.is_library(remark.span));
+    // Dependence analysis speaks first, and its reason is the more exact.
+    let mut sequential = FxHashSet::default();
+    module
+        .remarks
+        .retain(|remark| !remark.text.starts_with("not parallel") || sequential.insert(remark.span));
     module.remarks.sort();
     module.remarks.dedup();
     Ok(module)
