@@ -34,7 +34,7 @@ const WORK_PER_BIN: f64 = 64.0;
 /// With at most `FEW_BINS` bins, consecutive updates go to `WAYS` tables in turn, so that a run of
 /// equal keys is not one chain of dependent additions. It is fixed, like the chunks, because it
 /// decides how floats are grouped.
-const WAYS: i64 = 4;
+pub const WAYS: i64 = 4;
 const FEW_BINS: i64 = 1024;
 
 /// The slots of a cache line. Each table ends with that many spare slots.
@@ -132,10 +132,13 @@ impl<'a> Tables<'a> {
     pub fn in_turn(&self, builder: &mut Builder, start: Value, step: Value) -> Value {
         let has_ways = builder.test(Comparison::Greater, self.ways, 1);
         let stride = builder.choose(has_ways, self.stride, 0);
-        // The masks let the back end use a narrow multiplication.
-        let stride = builder.arithmetic(Binary::And, stride, 2 * FEW_BINS - 1);
+
         let way = builder.arithmetic(Binary::And, step, WAYS - 1);
         builder.scale_add(way, stride, start)
+    }
+
+    pub fn is_single(&self, builder: &mut Builder) -> Value {
+        builder.test(Comparison::Equal, self.ways, 1)
     }
 
     /// Where the spare slots of the table at `start` begin.

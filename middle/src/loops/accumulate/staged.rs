@@ -8,12 +8,12 @@
 //!                                                 }
 //! ```
 //!
-//! Skewed keys would make the second loop one chain of dependent additions. So each block guesses a hot
-//! bin from the block before, and spreads that bin's updates over spare slots.
+//! Skewed keys would make the second loop on a single table one chain of additions. So each block
+//! guesses a hot bin from the block before, and spreads that bin's updates over spare slots.
 
 use idopt_core::{Binary, Comparison};
 
-use super::private::{LINE, Redirection};
+use super::private::{LINE, Redirection, WAYS};
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::{Emit, PLAIN_LOAD};
@@ -66,30 +66,48 @@ pub fn emit(redirection: &mut Redirection, builder: &mut Builder, counted: Count
         stages.push(Stage { update, positions: buffer_for(counted.index), operands });
     }
 
+    // Multiples of the index are kept by addition, since many processors multiply wide vectors slowly.
+    let (mut rest, mut multiples) = (counted.body.clone(), Vec::new());
+    rest.instructions.retain(|each| match (&each.op, &each.operands[..]) {
+        (Op::Binary(Binary::Multiply), &[index, factor] | &[factor, index])
+            if index == counted.index && factor != index && !inside.contains(&factor) =>
+        {
+            multiples.push((each.result(), factor));
+            false
+        }
+        _ => true,
+    });
+
     let trips = counted.range.trips(builder);
     let blocks = Range { step: BLOCK, ..Range::below(builder, trips) };
     let (tables, start) = redirection.target(stages[0].update).expect("it is an update");
-    let spares = tables.spares(builder, start);
+    let (spares, is_wanted) = (tables.spares(builder, start), tables.is_single(builder));
     builder.fold(blocks, &[start], |builder, skipped, hot| {
-        let hot = Hot { position: hot[0], spares };
+        let hot = Hot { position: hot[0], spares, is_wanted };
         let left = builder.subtract(trips, skipped);
         let length = builder.min(left, BLOCK);
         let (block, slots) = (counted.range.part(builder, skipped, length), Range::below(builder, length));
         let (info, none) = (LoopInfo { independent: true, ..LoopInfo::default() }, builder.bool(false));
+        let start = multiples.iter().map(|&(_, factor)| builder.multiply(block.first, factor));
+        let initial: Vec<_> = [none].into_iter().chain(start).collect();
         let missed =
-            builder.for_loop((slots.first, slots.last, 1), info, &[none], |builder, slot, missed| {
+            builder.for_loop((slots.first, slots.last, 1), info, &initial, |builder, slot, carried| {
                 let index = block.index(builder, slot);
                 let body = builder.region(&[], |builder, _| {
-                    vec![compute(redirection, builder, counted.body, &stages, hot, slot, missed[0])]
+                    vec![compute(redirection, builder, &rest, &stages, hot, slot, carried[0])]
                 });
-                builder.splice_copy(&Region { parameters: vec![counted.index], ..body }, &[index])
+                let parameters =
+                    [counted.index].into_iter().chain(multiples.iter().map(|each| each.0)).collect();
+                let mut next =
+                    builder.splice_copy(&Region { parameters, ..body }, &[&[index], &carried[1..]].concat());
+                for (&(_, factor), &multiple) in multiples.iter().zip(&carried[1..]) {
+                    next.push(builder.scale_add(factor, block.step, multiple));
+                }
+                next
             });
         builder
             .when(missed[0], |builder| builder.cold(|builder| drop(counted.emit_over(builder, block, &[]))));
-        builder.for_loop((slots.first, slots.last, 1), LoopInfo::default(), &[], |builder, slot, _| {
-            stages.iter().for_each(|stage| apply(redirection, builder, stage, slot));
-            Vec::new()
-        });
+        apply_block(redirection, builder, &stages, length);
         tables.collect_spares(builder, spares, hot.position);
         vec![hot.next(builder, stages[0].positions, skipped, length)]
     });
@@ -100,11 +118,14 @@ pub fn emit(redirection: &mut Redirection, builder: &mut Builder, counted: Count
 struct Hot {
     position: Value,
     spares: Value,
+    /// Several tables in turn break the chain already.
+    is_wanted: Value,
 }
 
 impl Hot {
     fn divert(self, builder: &mut Builder, position: Value, slot: Value) -> Value {
         let is_hot = builder.compare(Comparison::Equal, position, self.position);
+        let is_hot = builder.binary(Binary::And, is_hot, self.is_wanted);
         let turn = builder.arithmetic(Binary::And, slot, LINE - 1);
         let spare = builder.add(self.spares, turn);
         builder.select(is_hot, spare, position)
@@ -140,9 +161,9 @@ fn compute(
         let (tables, start) = redirection.target(stage.update).expect("it is an update");
         let outside = tables.bins.is_missed_by(builder, stage.update);
         missed = builder.binary(Binary::Or, missed, outside);
-        let table = tables.in_turn(builder, start, slot);
+
         let number = tables.bins.number(builder, &stage.update.operands[1..]);
-        let position = builder.add(table, number);
+        let position = builder.add(start, number);
         let position = if order == 0 { hot.divert(builder, position, slot) } else { position };
         builder.store(stage.positions, slot, position);
         stage.operands.iter().for_each(|&(operand, buffer)| builder.store(buffer, slot, operand));
@@ -150,12 +171,28 @@ fn compute(
     missed
 }
 
-fn apply(redirection: &Redirection, builder: &mut Builder, stage: &Stage, slot: Value) {
+/// Goes round the tables in unrolled turns, so that choosing a table costs nothing.
+fn apply_block(redirection: &Redirection, builder: &mut Builder, stages: &[Stage], length: Value) {
+    let (whole, last) = (builder.arithmetic(Binary::And, length, -WAYS), builder.subtract(length, 1));
+    let turns = Range { step: WAYS, ..Range::below(builder, whole) };
+    builder.each(turns, |builder, first| {
+        for way in 0..WAYS {
+            let slot = builder.add(first, way);
+            stages.iter().for_each(|stage| apply(redirection, builder, stage, slot, way));
+        }
+    });
+    builder.each(Range::upwards(whole, last), |builder, slot| {
+        stages.iter().for_each(|stage| apply(redirection, builder, stage, slot, 0));
+    });
+}
+
+fn apply(redirection: &Redirection, builder: &mut Builder, stage: &Stage, slot: Value, way: i64) {
     let (tables, _) = redirection.target(stage.update).expect("it is an update");
     let reload =
         |&(operand, buffer): &(Value, Value)| (operand, builder.load(buffer, slot, builder.values[operand]));
     let mut region = stage.update.regions[0].clone();
     region.substitute(&stage.operands.iter().map(reload).collect());
-    let position = builder.load(stage.positions, slot, Type::Int);
+    let (position, way) = (builder.load(stage.positions, slot, Type::Int), builder.int(way));
+    let position = tables.in_turn(builder, position, way);
     tables.apply(builder, &region, position);
 }
