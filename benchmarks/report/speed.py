@@ -35,7 +35,10 @@ class Field:
         ]
 
     def race(self, timer: Timer) -> Races:
-        return [(p, timer.race(p.name, contenders, p.arguments)) for p, contenders in self.entries]
+        return [
+            (p, timer.race(p.name, rivals, p.arguments, rehearses=any("tuned" in c.name for c in rivals)))
+            for p, rivals in self.entries
+        ]
 
 
 class Kernels(Field):

@@ -49,8 +49,13 @@ class Timer:
         contenders: Sequence[Contender],
         arguments: list[str],
         oracle: Contender | None = None,
+        rehearses: bool = False,
     ) -> Results:
-        """The right answer is the oracle's, which is not timed, or else the first contender's."""
+        """The right answer is the oracle's, which is not timed, or else the first contender's.
+
+        A virtual machine may hand idle memory back to its host, and whoever next asks for huge pages pays
+        for that. With `rehearses`, a run under a second is therefore made again at once, and that one counts.
+        """
         print(f"timing {title} {' '.join(arguments)}", file=sys.stderr)
         entrants = [oracle, *contenders] if oracle else contenders
         histories: list[list[Run]] = [[] for _ in entrants]
@@ -61,7 +66,8 @@ class Timer:
                 if enough or entrant.name in failed:
                     continue
                 try:
-                    history.append(run(entrant, arguments))
+                    first = run(entrant, arguments)
+                    history.append(run(entrant, arguments) if rehearses and first.seconds < 1 else first)
                     check(history[-1], histories[0])
                 except RunError as error:
                     self.failures.append(f"{title}, {entrant.name}: {error}")
