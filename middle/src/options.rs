@@ -8,7 +8,7 @@ pub struct Options {
     pub fast_math: bool,
     /// A multiply may not be fused with an add.
     pub strict_fp: bool,
-    /// Drop the bounds and division checks that no proof removed.
+    /// Drop the bounds, presence and division checks that no proof removed.
     pub unchecked: bool,
     /// Dividing a float by zero is an error.
     pub trap_float_division: bool,
