@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use idopt_core::Sources;
-use idopt_frontend::Failure;
+use idopt_frontend::{Failure, Reading};
 
 #[derive(Clone, Debug)]
 pub enum Error {
@@ -29,11 +28,14 @@ impl Error {
         }
     }
 
-    pub(crate) fn from_frontend(failure: Failure, sources: &Sources) -> Self {
+    pub(crate) fn from_frontend(failure: Failure, Reading { sources, warnings }: &Reading) -> Self {
         match failure {
             Failure::Unreadable(message) => Error::Usage(message),
             Failure::Rejected(diagnostics) => {
-                let render = |colour| idopt_frontend::render(&diagnostics, sources, colour);
+                // A warning, such as that an included file is missing, may explain the errors.
+                let warnings = idopt_frontend::render_warnings(warnings, sources);
+                let render =
+                    |colour| warnings.clone() + &idopt_frontend::render(&diagnostics, sources, colour);
                 Error::Rejected { plain: render(false), coloured: render(true) }
             }
         }

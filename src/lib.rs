@@ -12,6 +12,7 @@
 //! ```
 //!
 //! The same road in stages, each of which can be printed, is [`Program`], [`Optimized`], [`Compiled`].
+//! [`Settings`] choose another [`Language`] than the one that a file's suffix names.
 //! A [`Library`] exports functions to C.
 
 mod error;
@@ -21,12 +22,12 @@ mod stages;
 
 pub use error::Error;
 pub use idopt_backend::{Format, Library as LibraryKind, llvm_version};
-pub use idopt_frontend::{Input, Request};
+pub use idopt_frontend::{Input, Language, Request, Settings};
 pub use idopt_middle::pass_names;
 pub use idopt_rt::{Captured, RunOptions};
 pub use library::Library;
 pub use options::Options;
-pub use stages::{Compiled, Optimized, Program, check};
+pub use stages::{Compiled, Optimized, Program, check, check_with};
 
 /// Compiles the text of a program that has a `main`.
 pub fn compile(source: &str, options: &Options) -> Result<Compiled, Error> {

@@ -6,9 +6,9 @@ use idopt_backend::Export;
 use idopt_core::{Mutability, Type, TypeId, Types};
 
 use crate::stages::{in_front_end, with_large_stack};
-use crate::{Error, Input, LibraryKind, Optimized, Options, Program, Request};
+use crate::{Error, Input, Language, LibraryKind, Optimized, Options, Program, Request, Settings};
 
-/// The top-level functions of a source that have a `typeof` with no type variable.
+/// The top-level functions of an Id 90.1 source that have a `typeof` with no type variable.
 pub struct Library {
     functions: Vec<(String, Program)>,
     left_out: Vec<String>,
@@ -17,9 +17,14 @@ pub struct Library {
 impl Library {
     pub fn load(input: &Input) -> Result<Self, Error> {
         let request = Request { input: Some(input.clone()), expression: None, has_arguments: true };
+        let mut settings = Settings::default();
+        settings.language = Some(Language::Id);
         let mut library = Library { functions: Vec::new(), left_out: Vec::new() };
-        for name in in_front_end(|sources| idopt_frontend::exports(&request, sources))?.0 {
-            match Program::load(&Request { expression: Some(name.clone()), ..request.clone() }) {
+        for name in in_front_end(|reading| idopt_frontend::exports(&request, &mut reading.sources))?.0 {
+            match Program::load_with(
+                &Request { expression: Some(name.clone()), ..request.clone() },
+                &settings,
+            ) {
                 Ok(program) if suits_c(program.core()) => library.functions.push((name, program)),
                 // The source has passed its checks, so what is refused is this function as an entry.
                 Ok(_) | Err(Error::Rejected { .. }) => library.left_out.push(name),

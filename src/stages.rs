@@ -4,37 +4,47 @@ use std::fmt::{Display, Write};
 use std::path::Path;
 
 use idopt_core::{ExprKind, Sources};
-use idopt_frontend::Failure;
+use idopt_frontend::{Failure, Reading, render_warnings};
 use idopt_middle::ir::Module;
 
-use crate::{Captured, Error, Format, Input, Options, Request, RunOptions};
+use crate::{Captured, Error, Format, Input, Options, Request, RunOptions, Settings};
 
 /// Parses and type-checks a program, which needs no `main`.
 pub fn check(request: &Request) -> Result<(), Error> {
-    in_front_end(|sources| idopt_frontend::check(request, sources)).map(drop)
+    check_with(request, &Settings::default()).map(drop)
+}
+
+/// Like [`check`], and gives the text of the warnings.
+pub fn check_with(request: &Request, settings: &Settings) -> Result<String, Error> {
+    let ((), reading) = in_front_end(|reading| idopt_frontend::check(request, settings, reading))?;
+    Ok(render_warnings(&reading.warnings, &reading.sources))
 }
 
 /// Also gives the files that `work` read.
 pub(crate) fn in_front_end<T>(
-    work: impl FnOnce(&mut Sources) -> Result<T, Failure>,
-) -> Result<(T, Sources), Error> {
-    let mut sources = Sources::default();
-    match with_large_stack(|| work(&mut sources)) {
-        Ok(product) => Ok((product, sources)),
-        Err(failure) => Err(Error::from_frontend(failure, &sources)),
+    work: impl FnOnce(&mut Reading) -> Result<T, Failure>,
+) -> Result<(T, Reading), Error> {
+    let mut reading = Reading::default();
+    match with_large_stack(|| work(&mut reading)) {
+        Ok(product) => Ok((product, reading)),
+        Err(failure) => Err(Error::from_frontend(failure, &reading)),
     }
 }
 
 /// A well-typed program.
 pub struct Program {
     core: idopt_core::Program,
-    sources: Sources,
+    reading: Reading,
 }
 
 impl Program {
     pub fn load(request: &Request) -> Result<Self, Error> {
-        let (core, sources) = in_front_end(|sources| idopt_frontend::compile(request, sources))?;
-        Ok(Program { core, sources })
+        Self::load_with(request, &Settings::default())
+    }
+
+    pub fn load_with(request: &Request, settings: &Settings) -> Result<Self, Error> {
+        let (core, reading) = in_front_end(|reading| idopt_frontend::compile(request, settings, reading))?;
+        Ok(Program { core, reading })
     }
 
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, Error> {
@@ -45,6 +55,11 @@ impl Program {
     pub fn from_text(name: &str, text: &str) -> Result<Self, Error> {
         let input = Input::Text { name: name.into(), text: text.into() };
         Self::load(&Request { input: Some(input), ..Request::default() })
+    }
+
+    /// What is doubtful in the source, or nothing.
+    pub fn warnings(&self) -> String {
+        render_warnings(&self.reading.warnings, &self.reading.sources)
     }
 
     pub fn core(&self) -> &idopt_core::Program {
@@ -65,7 +80,7 @@ impl Program {
         options: &Options,
         mut observe: impl FnMut(&str, &dyn Display),
     ) -> Result<Optimized<'_>, Error> {
-        let (sources, middle) = (&self.sources, options.for_middle()?);
+        let (sources, middle) = (&self.reading.sources, options.for_middle()?);
         let observe = &mut |pass: &str, module: &Module| observe(pass, module);
         let module = with_large_stack(|| idopt_middle::compile(&self.core, sources, &middle, observe));
         Ok(Optimized { module: module.map_err(Error::Internal)?, sources, options: options.for_backend() })

@@ -75,16 +75,30 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
 
 /// The text of the errors, each with its place, source line and hint.
 pub fn render(diagnostics: &[Diagnostic], sources: &Sources, colour: bool) -> String {
+    render_as(report::Severity::Error, "more error", diagnostics, sources, colour)
+}
+
+pub fn render_warnings(warnings: &[Diagnostic], sources: &Sources) -> String {
+    render_as(report::Severity::Warning, "more warning", warnings, sources, false)
+}
+
+fn render_as(
+    severity: report::Severity,
+    the_rest: &str,
+    diagnostics: &[Diagnostic],
+    sources: &Sources,
+    colour: bool,
+) -> String {
     let mut buffer = if colour { Buffer::ansi() } else { Buffer::no_color() };
     let config = term::Config::default();
     for diagnostic in diagnostics.iter().take(limits::ERRORS_SHOWN) {
-        let report = to_report(diagnostic, sources);
+        let report = report::Diagnostic { severity, ..to_report(diagnostic, sources) };
         term::emit_to_write_style(&mut buffer, &config, &SourceFiles(sources), &report)
             .expect("a diagnostic's spans lie in its sources");
     }
     let mut text = String::from_utf8_lossy(buffer.as_slice()).into_owned();
     if diagnostics.len() > limits::ERRORS_SHOWN {
-        text += &format!("and {}\n", count(diagnostics.len() - limits::ERRORS_SHOWN, "more error"));
+        text += &format!("and {}\n", count(diagnostics.len() - limits::ERRORS_SHOWN, the_rest));
     }
     text
 }

@@ -7,6 +7,7 @@ mod diagnostic;
 mod id;
 pub mod limits;
 mod print;
+mod settings;
 mod source;
 mod verify;
 
@@ -14,8 +15,9 @@ use std::path::PathBuf;
 
 use idopt_core::{Program, Sources};
 
-pub use diagnostic::{Diagnostic, Label, render};
+pub use diagnostic::{Diagnostic, Label, render, render_warnings};
 pub use print::print_core;
+pub use settings::{Language, Settings};
 pub use verify::verify_core;
 
 /// What to compile.
@@ -42,19 +44,43 @@ pub enum Failure {
     Rejected(Vec<Diagnostic>),
 }
 
-/// Compiles a program to Core. Every file that it reads is added to `sources`.
-pub fn compile(request: &Request, sources: &mut Sources) -> Result<Program, Failure> {
-    let program = id::compile(request, sources)?;
+/// What reading a program leaves behind, whether or not the program is right.
+#[derive(Debug, Default)]
+pub struct Reading {
+    /// Every file that was read.
+    pub sources: Sources,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// Compiles a program to Core.
+pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) -> Result<Program, Failure> {
+    let program = match settings.language_of(request) {
+        Language::Id => id::compile(request, &mut reading.sources)?,
+
+        Language::Nouveau => return Err(Failure::Unreadable("Id Nouveau is not supported".into())),
+
+        Language::Ida => return Err(Failure::Unreadable("IDA is not supported".into())),
+
+        Language::Fidil => return Err(Failure::Unreadable("FIDIL is not supported".into())),
+    };
     debug_assert_eq!(verify_core(&program), Ok(()));
     Ok(program)
 }
 
 /// Parses and type-checks a program, which needs no `main`.
-pub fn check(request: &Request, sources: &mut Sources) -> Result<(), Failure> {
-    exports(request, sources).map(drop)
+pub fn check(request: &Request, settings: &Settings, reading: &mut Reading) -> Result<(), Failure> {
+    match settings.language_of(request) {
+        Language::Id => exports(request, &mut reading.sources).map(drop),
+
+        Language::Nouveau => compile(request, settings, reading).map(drop),
+
+        Language::Ida => compile(request, settings, reading).map(drop),
+
+        Language::Fidil => compile(request, settings, reading).map(drop),
+    }
 }
 
-/// Checks a program, and names its top-level functions whose declared type has no variable.
+/// Checks an Id 90.1 program, and names its top-level functions whose declared type has no variable.
 pub fn exports(request: &Request, sources: &mut Sources) -> Result<Vec<String>, Failure> {
     id::exports(request, sources)
 }

@@ -3,11 +3,11 @@
 use std::convert::Infallible;
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use clap::{CommandFactory, FromArgMatches, Parser, ValueEnum, ValueHint};
-use idopt::{Error, Input, Options, Request, RunOptions};
+use idopt::{Error, Input, Language, Options, Request, RunOptions, Settings};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -57,13 +57,29 @@ pub struct Arguments {
     #[arg(long, conflicts_with_all = ["output", "emit"])]
     pub check: bool,
 
-    /// The source language [default: by FILE's suffix]
-    #[arg(long = "lang", value_name = "L")]
-    language: Option<Language>,
-
     /// Print a completion script for this shell
     #[arg(long, value_name = "SHELL")]
     pub completions: Option<clap_complete::Shell>,
+
+    /// The source language [default: by FILE's suffix, .id, .idn, .ida or .fid]
+    #[arg(long = "lang", value_name = "L", help_heading = "Reading")]
+    language: Option<LanguageName>,
+
+    /// Look for the files of #include in this folder too
+    #[arg(short = 'I', value_name = "FOLDER", value_hint = ValueHint::DirPath, help_heading = "Reading")]
+    include_folders: Vec<PathBuf>,
+
+    /// Define a macro of the preprocessor, as TEXT or else as 1
+    #[arg(short = 'D', value_name = "NAME[=TEXT]", value_parser = unmarked, help_heading = "Reading")]
+    defined: Vec<String>,
+
+    /// Leave a macro undefined
+    #[arg(short = 'U', value_name = "NAME", help_heading = "Reading")]
+    undefined: Vec<String>,
+
+    /// Another file of a FIDIL program
+    #[arg(long = "with", value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Reading")]
+    pub companions: Vec<PathBuf>,
 
     #[command(flatten)]
     pub options: Options,
@@ -113,14 +129,11 @@ pub enum Stage {
     Shared,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Language {
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum LanguageName {
     Id,
-    #[value(hide = true)]
     Nouveau,
-    #[value(hide = true)]
     Ida,
-    #[value(hide = true)]
     Fidil,
 }
 
@@ -164,14 +177,27 @@ impl Arguments {
         })
     }
 
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        settings.language = self.language.map(|name| match name {
+            LanguageName::Id => Language::Id,
+            LanguageName::Nouveau => Language::Nouveau,
+            LanguageName::Ida => Language::Ida,
+            LanguageName::Fidil => Language::Fidil,
+        });
+        settings.include_folders.clone_from(&self.include_folders);
+        settings.defined.clone_from(&self.defined);
+        settings.undefined.clone_from(&self.undefined);
+        settings.companions.clone_from(&self.companions);
+        settings
+    }
+
+    pub fn uses_preprocessor(&self) -> bool {
+        !(self.include_folders.is_empty() && self.defined.is_empty() && self.undefined.is_empty())
+    }
+
     pub fn language(&self) -> Language {
-        let suffix = self.file.as_deref().and_then(Path::extension).and_then(|suffix| suffix.to_str());
-        self.language.unwrap_or(match suffix {
-            Some("idn") => Language::Nouveau,
-            Some("ida") => Language::Ida,
-            Some("fid") => Language::Fidil,
-            _ => Language::Id,
-        })
+        self.settings().language_of(&self.request())
     }
 }
 

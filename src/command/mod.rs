@@ -7,9 +7,9 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use idopt::{Compiled, Error, Format, Input, Library, LibraryKind, Optimized, Program};
+use idopt::{Compiled, Error, Format, Input, Language, Library, LibraryKind, Optimized, Program};
 
-use arguments::{Arguments, Language, Stage};
+use arguments::{Arguments, Stage};
 use stopwatch::Stopwatch;
 
 pub fn main() -> ExitCode {
@@ -47,17 +47,20 @@ fn execute(arguments: &Arguments) -> Result<u8, Error> {
 fn refuse_the_impossible(arguments: &Arguments) -> Result<(), Error> {
     let refuse = |message: &str| Err(Error::Usage(message.into()));
     let real_path = |path: &Option<PathBuf>| path.as_ref()?.canonicalize().ok();
-    let is_source = |path| real_path(path).is_some_and(|path| Some(path) == real_path(&arguments.file));
-    match arguments.language() {
-        Language::Id => {}
-        Language::Nouveau => return refuse("Id Nouveau is not supported yet; idopt compiles Id 90.1"),
-        Language::Ida => return refuse("IDA is not supported yet; idopt compiles Id 90.1"),
-        Language::Fidil => return refuse("FIDIL is not supported yet; idopt compiles Id 90.1"),
-    }
+    let sources = || arguments.file.iter().chain(&arguments.companions).flat_map(|path| path.canonicalize());
+    let is_source = |path| real_path(path).is_some_and(|path| sources().any(|source| source == path));
     if arguments.after.is_some() && arguments.emit != Some(Stage::Ssa) {
         refuse("`--after` needs `--emit ssa`")
     } else if is_source(&arguments.output) || is_source(&arguments.out) {
         refuse("the output would overwrite the source file")
+    } else if arguments.emit == Some(Stage::Shared) && arguments.language() != Language::Id {
+        refuse("`--emit shared` exports the functions of Id 90.1 programs only")
+    } else if arguments.uses_preprocessor()
+        && !matches!(arguments.language(), Language::Ida | Language::Fidil)
+    {
+        refuse("`-I`, `-D` and `-U` are for the preprocessor of IDA and FIDIL")
+    } else if !arguments.companions.is_empty() && arguments.language() != Language::Fidil {
+        refuse("`--with` is for the files of a FIDIL program")
     } else {
         Ok(())
     }
@@ -65,9 +68,9 @@ fn refuse_the_impossible(arguments: &Arguments) -> Result<(), Error> {
 
 /// Goes as far as the command line asks, and gives the code if that is to be run.
 fn compile(arguments: &Arguments, stopwatch: &mut Stopwatch) -> Result<Option<Compiled>, Error> {
-    let request = arguments.request();
+    let (request, settings) = (arguments.request(), arguments.settings());
     if arguments.check {
-        idopt::check(&request)?;
+        tell(idopt::check_with(&request, &settings)?);
         stopwatch.lap("front end");
         return Ok(None);
     }
@@ -75,7 +78,8 @@ fn compile(arguments: &Arguments, stopwatch: &mut Stopwatch) -> Result<Option<Co
         stopwatch.lap("library");
         return Ok(None);
     }
-    let program = Program::load(&request)?;
+    let program = Program::load_with(&request, &settings)?;
+    tell(program.warnings());
     stopwatch.lap("front end");
     let output = arguments.output.as_deref();
     if arguments.emit == Some(Stage::Core) {
@@ -112,7 +116,7 @@ fn compile(arguments: &Arguments, stopwatch: &mut Stopwatch) -> Result<Option<Co
 fn export(arguments: &Arguments) -> Result<bool, Error> {
     let (kind, path) = match arguments.emit {
         Some(Stage::Shared) => (LibraryKind::Shared, destination(arguments, "lib", ".so")),
-        Some(Stage::Obj) if arguments.expression.is_none() => {
+        Some(Stage::Obj) if arguments.expression.is_none() && arguments.language() == Language::Id => {
             (LibraryKind::Object, destination(arguments, "", ".o"))
         }
         _ => return Ok(false),

@@ -5,6 +5,9 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+/// The suffix of each language's files, which also tags its blocks in the documentation.
+pub const SUFFIXES: [&str; 4] = ["id", "idn", "ida", "fid"];
+
 const SINGLE_DIRECTIVES: [&str; 4] = ["exit", "memory", "optimized", "ssa-after"];
 const REPEATABLE_DIRECTIVES: [&str; 14] = [
     "args",
@@ -33,8 +36,8 @@ pub struct Case {
 #[derive(Clone, Debug)]
 pub enum Origin {
     File(PathBuf),
-    /// A fenced block in the documentation.
-    Page,
+    /// A fenced block in the documentation, with its language's suffix.
+    Page(&'static str),
 }
 
 impl Case {
@@ -43,19 +46,22 @@ impl Case {
         let name = |path: &Path| path.strip_prefix(root).unwrap_or(path).display().to_string();
         let read = |path: &Path| String::from_utf8_lossy(&std::fs::read(path).unwrap_or_default()).into();
         let mut cases = Vec::new();
-        for path in ["tests/programs", "examples"].iter().flat_map(|folder| files(&root.join(folder), "id")) {
+        let sources = |folder| SUFFIXES.iter().flat_map(move |suffix| files(&root.join(folder), suffix));
+        for path in ["tests/programs", "examples"].into_iter().flat_map(sources) {
             let name = name(&path).trim_start_matches("tests/programs/").to_string();
             cases.push(Case { name, text: read(&path), origin: Origin::File(path) });
         }
         for page in pages(root) {
-            cases.extend(documented_programs(&name(&page), &read(&page)));
+            cases.extend(
+                SUFFIXES.iter().flat_map(|suffix| documented_programs(&name(&page), &read(&page), suffix)),
+            );
         }
         // Files in a folder of this name are there for other tests to include.
         cases.retain(|case| !case.name.contains("/included/"));
         cases
     }
 
-    /// The text after each `% name:` comment.
+    /// The text of each `% name:` or `/* name: */` comment.
     pub fn all(&self, name: &str) -> Vec<&str> {
         self.directives().filter(|(found, _)| *found == name).map(|(_, text)| text).collect()
     }
@@ -83,7 +89,8 @@ impl Case {
 
     /// The numbers of the lines that end in `HERE`.
     pub fn marked_lines(&self) -> impl Iterator<Item = usize> {
-        (1..).zip(self.text.lines()).filter(|(_, line)| line.ends_with("HERE")).map(|(number, _)| number)
+        let is_marked = |line: &str| line.trim_end_matches(" */").ends_with("HERE");
+        (1..).zip(self.text.lines()).filter(move |(_, line)| is_marked(line)).map(|(number, _)| number)
     }
 
     /// Refuses what would make a test check less than its author meant.
@@ -103,11 +110,16 @@ impl Case {
 
     fn directives(&self) -> impl Iterator<Item = (&str, &str)> {
         self.text.lines().filter_map(|line| {
-            let (name, text) = line.strip_prefix("% ")?.split_once(':')?;
+            let (name, text) = comment(line)?.split_once(':')?;
             let is_word = name.bytes().all(|letter| letter.is_ascii_lowercase() || letter == b'-');
             is_word.then(|| (name, text.strip_prefix(' ').unwrap_or(text)))
         })
     }
+}
+
+/// The text of a line that is one comment.
+pub fn comment(line: &str) -> Option<&str> {
+    line.strip_prefix("% ").or_else(|| line.strip_prefix("/* ")?.strip_suffix(" */"))
 }
 
 pub fn files(folder: &Path, extension: &str) -> Vec<PathBuf> {
@@ -130,10 +142,10 @@ pub fn fenced_blocks(page: &str, language: &str) -> Vec<(usize, String)> {
     blocks
 }
 
-/// The fenced `id` blocks of a page that state their output or their exit status.
-fn documented_programs(page: &str, text: &str) -> Vec<Case> {
-    let case = |(number, text)| Case { name: format!("{page}:{number}"), origin: Origin::Page, text };
-    let cases = fenced_blocks(text, "id").into_iter().map(case);
+/// The fenced blocks of a page that state their output or their exit status.
+fn documented_programs(page: &str, text: &str, suffix: &'static str) -> Vec<Case> {
+    let case = |(number, text)| Case { name: format!("{page}:{number}"), origin: Origin::Page(suffix), text };
+    let cases = fenced_blocks(text, suffix).into_iter().map(case);
     cases.filter(|case| case.one("out").or(case.one("exit")).is_some()).collect()
 }
 
@@ -191,7 +203,7 @@ mod tests {
 
     #[test]
     fn a_misspelled_directive_is_refused() {
-        let case = |text: &str| Case { name: String::new(), origin: Origin::Page, text: text.into() };
+        let case = |text: &str| Case { name: String::new(), origin: Origin::Page("id"), text: text.into() };
         assert!(case("% ssa-no: load").validate().is_err());
         assert!(case("% output: 1").validate().is_err());
         assert!(case("% note: prose\n% ssa-not: load").validate().is_ok());

@@ -64,8 +64,8 @@ impl<'a> Examination<'a> {
         let scratch = tempfile::tempdir().expect("a temporary folder");
         let file = match &case.origin {
             Origin::File(path) => path.clone(),
-            Origin::Page => {
-                let path = scratch.path().join("example.id");
+            Origin::Page(suffix) => {
+                let path = scratch.path().join("example").with_extension(suffix);
                 std::fs::write(&path, &case.text).expect("a temporary file");
                 path
             }
@@ -98,14 +98,17 @@ impl<'a> Examination<'a> {
     fn idopt(&self, options: &str) -> Finished {
         let folder = tempfile::tempdir().expect("a temporary folder");
         let mut command = Command::new(self.idopt);
-        command.current_dir(&folder).arg("--verify").args(options.split(' ')).args(self.case.words("flags"));
+        command.current_dir(&folder).arg("--verify").args(options.split(' '));
+        let own_folder = self.file.parent().expect("it is a file").display().to_string();
+        command.args(self.case.words("flags").iter().map(|flag| flag.replace("$FOLDER", &own_folder)));
         command.arg(&self.file).args(self.case.words("args"));
         let input: String = self.case.all("stdin").into_iter().flat_map(|line| [line, "\n"]).collect();
         process::run(&mut command, &input)
     }
 
     fn check_outcome(&self, run: &Finished) -> Verdict {
-        static FILE_NAME: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"\S+\.id\b").expect("a pattern"));
+        static FILE_NAME: LazyLock<Regex> =
+            LazyLock::new(|| Regex::new(r"\S+\.(id[na]?|fid)\b").expect("a pattern"));
         let (case, status) = (self.case, self.case.expected_status());
         ensure(run.status == status, || format!("exit status {}, wanted {status}", run.status))?;
         if status == 0 || case.one("out").is_some() {

@@ -1,7 +1,7 @@
 //! Replays the `console` blocks of the documentation.
 //!
-//! A page's commands run in order in one scratch folder, which has `examples` and each `id` block whose
-//! first line is `% NAME.id`. In the expected output, `...` stands for any text.
+//! A page's commands run in order in one scratch folder, which has `examples` and each program whose
+//! first line is a comment with a file's name. In the expected output, `...` stands for any text.
 
 use std::path::Path;
 use std::process::Command;
@@ -9,7 +9,7 @@ use std::process::Command;
 use libtest_mimic::Trial;
 use regex::Regex;
 
-use crate::case::{fenced_blocks, pages};
+use crate::case::{SUFFIXES, comment, fenced_blocks, pages};
 use crate::process::{self, repository_root};
 
 /// These install, build or benchmark, which is no work for a test.
@@ -43,9 +43,9 @@ fn replay(idopt: &Path, page: &str) -> Result<(), String> {
     let folder = tempfile::tempdir().expect("a temporary folder");
     std::os::unix::fs::symlink(repository_root().join("examples"), folder.path().join("examples"))
         .expect("a link");
-    for (_, text) in fenced_blocks(page, "id") {
-        let name = text.lines().next().and_then(|line| line.strip_prefix("% "));
-        if let Some(name) = name.filter(|name| name.ends_with(".id") && !name.contains([' ', '/'])) {
+    for (_, text) in SUFFIXES.iter().flat_map(|suffix| fenced_blocks(page, suffix)) {
+        let name = text.lines().next().and_then(comment);
+        if let Some(name) = name.filter(|name| name.contains('.') && !name.contains([' ', '/'])) {
             std::fs::write(folder.path().join(name), &text).expect("a temporary file");
         }
     }

@@ -1,7 +1,7 @@
 #![allow(dead_code, reason = "each test file uses some of these")]
 
-use idopt_core::{Program, Sources};
-use idopt_frontend::{Failure, Input, Request, compile, render};
+use idopt_core::Program;
+use idopt_frontend::{Failure, Input, Reading, Request, Settings, compile, render};
 
 /// As much as the `idopt` command gives the front end.
 const STACK_BYTES: usize = 1 << 30;
@@ -13,10 +13,10 @@ pub fn request(text: &str) -> Request {
 /// What `inspect` makes of the program, or the rendered errors.
 pub fn outcome<T: Send>(request: &Request, inspect: impl Fn(&Program) -> T + Sync) -> Result<T, String> {
     let run = || {
-        let mut sources = Sources::default();
-        match compile(request, &mut sources) {
+        let mut reading = Reading::default();
+        match compile(request, &Settings::default(), &mut reading) {
             Ok(program) => Ok(inspect(&program)),
-            Err(Failure::Rejected(errors)) => Err(render(&errors, &sources, false)),
+            Err(Failure::Rejected(errors)) => Err(render(&errors, &reading.sources, false)),
             Err(Failure::Unreadable(message)) => Err(message),
         }
     };
