@@ -6,6 +6,7 @@
 mod diagnostic;
 mod id;
 pub mod limits;
+pub mod preprocess;
 mod print;
 mod settings;
 mod source;

@@ -1,11 +1,15 @@
 //! Limits on programs, far above what people write. Each turns a crash or a hang into a refusal.
 
-use idopt_core::Span;
+use idopt_core::{FileId, Span};
 
 use crate::Diagnostic;
 
 /// Bytes in one source file.
 pub const SOURCE_BYTES: usize = 8 << 20;
+/// Bytes that the preprocessor reads and makes, over all includes and expansions.
+pub const EXPANDED_BYTES: usize = 2 * SOURCE_BYTES;
+/// Includes within includes, macros within arguments, and brackets in a condition of `#if`.
+pub const PREPROCESSOR_DEPTH: usize = 200;
 /// Depth of an expression, where each bracket and each operator of a chain is a level.
 pub const NESTING: usize = 25_000;
 /// Parameters, arguments, fields, instances of one name, and generators and filters of one clause.
@@ -30,6 +34,11 @@ pub const SPECIALISATIONS: usize = 1_000;
 pub const SPECIALISED_SIZE: usize = 4_000_000;
 /// Errors shown in one run.
 pub const ERRORS_SHOWN: usize = 20;
+
+pub(crate) fn file_too_large(file: FileId) -> Diagnostic {
+    Diagnostic::new(Span { file, start: 0, end: 0 }, "this file is too large")
+        .hint(format!("the limit is {} MiB; pass large data as a .npy argument", SOURCE_BYTES >> 20))
+}
 
 pub(crate) fn too_deep(span: Span) -> Diagnostic {
     Diagnostic::new(span, "this expression is nested too deeply")

@@ -4,7 +4,26 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use crate::limits;
+use idopt_core::{FileId, Sources};
+
+use crate::{Failure, Input, limits};
+
+/// Adds the program's main file to `sources`.
+pub fn add_input(input: &Input, sources: &mut Sources) -> Result<FileId, Failure> {
+    let (name, text) = match input {
+        Input::Text { name, text } => (name.clone(), normalise(text)),
+        Input::Path(path) => {
+            let unreadable = |error| Failure::Unreadable(format!("cannot read {}: {error}", path.display()));
+            (path.display().to_string(), read(path).map_err(unreadable)?)
+        }
+    };
+    Ok(sources.add(name, text, false))
+}
+
+/// Adds the text of `-e` to `sources`.
+pub fn add_expression(text: &str, sources: &mut Sources) -> FileId {
+    sources.add("<expression>".into(), normalise(text), false)
+}
 
 /// A file's text. Reading stops once the text is surely over the size limit, which the lexer reports.
 pub fn read(path: &Path) -> io::Result<String> {

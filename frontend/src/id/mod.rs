@@ -62,6 +62,6 @@ fn analyse<'s>(
 }
 
 fn add_expression(text: &str, sources: &mut Sources) -> Span {
-    let file = sources.add("<expression>".into(), source::normalise(text), false);
+    let file = source::add_expression(text, sources);
     parse::whole_file(sources, file)
 }

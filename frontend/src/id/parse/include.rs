@@ -3,23 +3,21 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use idopt_core::{Sources, Span};
+use idopt_core::{FileId, Sources, Span};
 
 use crate::id::syntax::{Expr, ExprKind, Literal, Statement, StatementKind};
 use crate::{Diagnostic, Failure, Input, source};
 
 /// The top-level statements of the input, and the span of its file.
 pub fn program(input: &Input, sources: &mut Sources) -> Result<(Vec<Statement>, Span), Failure> {
-    let (path, text) = match input {
-        Input::Text { name, text } => (Path::new(name), source::normalise(text)),
-        Input::Path(path) => {
-            let unreadable = |error| Failure::Unreadable(format!("cannot read {}: {error}", path.display()));
-            (path.as_path(), source::read(path).map_err(unreadable)?)
-        }
+    let file = source::add_input(input, sources)?;
+    let path = match input {
+        Input::Text { name, .. } => Path::new(name),
+        Input::Path(path) => path,
     };
     let seen = path.canonicalize().into_iter().collect();
     let mut loader = Loader { sources, seen, statements: Vec::new(), errors: Vec::new() };
-    let span = loader.load(path, text);
+    let span = loader.load(path, file);
     if loader.errors.is_empty() {
         Ok((loader.statements, span))
     } else {
@@ -35,8 +33,7 @@ struct Loader<'a> {
 }
 
 impl Loader<'_> {
-    fn load(&mut self, path: &Path, text: String) -> Span {
-        let file = self.sources.add(path.display().to_string(), text, false);
+    fn load(&mut self, path: &Path, file: FileId) -> Span {
         let span = super::whole_file(self.sources, file);
         let statements = super::statements(self.sources, span).unwrap_or_else(|errors| {
             self.errors.extend(errors);
@@ -61,7 +58,10 @@ impl Loader<'_> {
             .canonicalize()
             .and_then(|identity| self.seen.insert(identity).then(|| source::read(path)).transpose());
         match text {
-            Ok(Some(text)) => _ = self.load(path, text),
+            Ok(Some(text)) => {
+                let file = self.sources.add(path.display().to_string(), text, false);
+                self.load(path, file);
+            }
             Ok(None) => {}
             Err(error) => self.errors.push(
                 Diagnostic::new(span, format!("cannot read {}: {error}", path.display()))

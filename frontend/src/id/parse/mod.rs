@@ -54,9 +54,7 @@ pub fn expression(sources: &Sources, span: Span) -> Parsed<Expr> {
 fn scan(sources: &Sources, span: Span) -> Parsed<(Vec<Spanned<'_>>, Vec<usize>)> {
     let text = &sources.files[span.file].text;
     if text.len() > limits::SOURCE_BYTES {
-        let hint =
-            format!("the limit is {} MiB; pass large data as a .npy argument", limits::SOURCE_BYTES >> 20);
-        return Err(vec![Diagnostic::new(Span { end: 0, ..span }, "this file is too large").hint(hint)]);
+        return Err(vec![limits::file_too_large(span.file)]);
     }
     let mut tokens = lexer::tokenise(text, span)?;
     let ends = brackets::refine(&mut tokens, span.file).map_err(|error| vec![error])?;
