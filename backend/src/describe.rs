@@ -14,6 +14,7 @@ pub fn describe(interface: &Interface, sites: Sites, options: &Options) -> Descr
         parameters: fields(&interface.parameters),
         result: shape(&interface.result),
         prints_result: interface.prints_result,
+        has_one_number_type: interface.has_one_number_type,
         data: interface.data.values().map(data).collect(),
         sites: sites.sites,
         lines: sites.lines,
@@ -51,6 +52,8 @@ fn data(source: &DataShape) -> Data {
         DataStyle::Record => Style::Record,
         DataStyle::List => Style::List,
         DataStyle::Delay => Style::Delay,
+        DataStyle::Tagged => Style::Tagged,
+        DataStyle::Rows => Style::Rows,
     };
     let each = source
         .constructors

@@ -8,6 +8,8 @@ pub struct Description {
     pub parameters: Vec<Field>,
     pub result: Shape,
     pub prints_result: bool,
+    /// A whole float prints as an integer does.
+    pub has_one_number_type: bool,
     pub data: Vec<Data>,
     pub sites: Vec<Site>,
     pub lines: Vec<Line>,
@@ -109,7 +111,7 @@ macro_rules! encoded_enum {
 }
 
 encoded_enum!(Scalar { Void, Bool, Int, Float, Char, String, Symbol, Stream, Function });
-encoded_enum!(Style { Algebraic, Record, List, Delay });
+encoded_enum!(Style { Algebraic, Record, List, Delay, Tagged, Rows });
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Data {
@@ -151,6 +153,7 @@ encoded_fields!(Description {
     parameters,
     result,
     prints_result,
+    has_one_number_type,
     data,
     sites,
     lines,
@@ -254,6 +257,7 @@ mod tests {
             parameters: vec![field.clone()],
             result: Shape::Scalar(Scalar::Function),
             prints_result: true,
+            has_one_number_type: false,
             data: vec![Data {
                 style: Style::Record,
                 constructors: vec![Constructor { name: "R".into(), fields: vec![field] }],

@@ -32,6 +32,7 @@ fn module(functions: impl IntoIterator<Item = Function>) -> Module {
         parameters: body.parameters.iter().map(|parameter| (String::new(), shape(parameter))).collect(),
         result: Shape::Tuple(body.results.iter().map(shape).collect()),
         prints_result: true,
+        has_one_number_type: false,
         data: PrimaryMap::new(),
     };
     let module = Module { form: Form::Ordered, functions, entry, interface, remarks: Vec::new() };

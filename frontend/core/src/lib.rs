@@ -28,6 +28,8 @@ pub struct Program {
     pub body: Expr,
     /// False for results that print nothing, such as `void`.
     pub prints_result: bool,
+    /// The source language does not tell 2 from 2.0, so a whole float prints as an integer does.
+    pub has_one_number_type: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]

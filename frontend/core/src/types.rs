@@ -71,6 +71,11 @@ pub enum DataStyle {
     List,
     /// One constructor with one field, which a lazy binding fills.
     Delay,
+    /// A value of an untyped language. It prints as its constructor's name, or else as its one field.
+    Tagged,
+    /// One constructor, whose fields are an array and some leading indices. It prints as that part
+    /// of the array, written as an array of arrays.
+    Rows,
 }
 
 pub const NIL: u16 = 0;

@@ -8,6 +8,7 @@ pub struct Interface {
     pub parameters: Vec<(String, Shape)>,
     pub result: Shape,
     pub prints_result: bool,
+    pub has_one_number_type: bool,
     pub data: PrimaryMap<DataShapeId, DataShape>,
 }
 

@@ -73,6 +73,7 @@ impl Layouts<'_> {
             parameters: program.parameters.iter().map(parameter).collect(),
             result: self.shape(program.body.ty),
             prints_result: program.prints_result,
+            has_one_number_type: program.has_one_number_type,
             data: data.collect(),
         }
     }

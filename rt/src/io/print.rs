@@ -8,7 +8,7 @@ use std::fmt::Write;
 
 use crate::Var;
 use crate::abi::Late;
-use crate::array::Array;
+use crate::array::{Array, Dimension};
 use crate::description::{Constructor, Description, Scalar, Shape, Style};
 use crate::failure::{Failure, Outcome};
 use crate::memory::Gc;
@@ -37,6 +37,12 @@ enum Content {
     Delayed,
 }
 
+impl Content {
+    fn word(&self) -> u64 {
+        if let Content::Word(word) = self { *word } else { 0 }
+    }
+}
+
 /// Where a value stands, from the place that needs the fewest parentheses to the most.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Position {
@@ -51,6 +57,8 @@ enum Step<'a> {
     Value(&'a Shape, Vec<Content>, Position),
     /// The elements from an offset on. An array of tuples is several arrays.
     Elements(&'a Shape, Vec<Gc<Array>>, usize),
+    /// An array as an array of arrays, from a dimension and an offset on, and how many rows are done.
+    Rows(&'a Shape, Vec<Gc<Array>>, usize, usize, usize),
     /// An object is done, so meeting it again is sharing and not a cycle.
     Leave(u64),
 }
@@ -76,7 +84,55 @@ impl<'a> Printer<'a> {
                 self.then([value, Step::Elements(shape, arrays, offset + 1)]);
             }
             Step::Elements(..) => self.text.push('}'),
+            Step::Rows(shape, arrays, dimension, offset, done) => {
+                self.next_row(shape, arrays, dimension, offset, done)?
+            }
             Step::Leave(object) => drop(self.path.remove(&object)),
+        }
+        Ok(())
+    }
+
+    /// Prints the part of an array that some leading indices select.
+    fn rows(&mut self, array: &'a Shape, contents: &[Content]) -> Outcome {
+        let Shape::Array(_, shape) = array else { unreachable!("only an array has rows") };
+        let (arrays, indices) = contents.split_at(shape.words());
+        let arrays = settled_arrays(arrays)?;
+        let mut offset = 0;
+        for (index, &Dimension { lower, extent }) in indices.iter().zip(arrays[0].dimensions()) {
+            let index = index.word() as i64;
+            let Some(position) = usize::try_from(index.wrapping_sub(lower)).ok().filter(|&at| at < extent)
+            else {
+                let title = format!("row {index} is out of bounds {}", arrays[0].describe_bounds());
+                return Err(Failure::unplaced(&title, ""));
+            };
+            offset = offset * extent + position;
+        }
+        self.then([Step::Rows(shape, arrays, indices.len(), offset, 0)]);
+        Ok(())
+    }
+
+    /// `offset` counts the subarrays that start at `dimension`.
+    fn next_row(
+        &mut self,
+        shape: &'a Shape,
+        arrays: Vec<Gc<Array>>,
+        dimension: usize,
+        offset: usize,
+        done: usize,
+    ) -> Outcome {
+        let Some(&Dimension { lower, extent }) = arrays[0].dimensions().get(dimension) else {
+            let contents: Result<Vec<_>, _> = arrays.iter().map(|array| element(array, offset)).collect();
+            return self.value(shape, &contents?, Position::ArrayElement);
+        };
+        if done == 0 {
+            let _ = write!(self.text, "{{array ({lower},{}) of", lower + (extent as i64 - 1));
+        }
+        if done == extent {
+            self.text.push('}');
+        } else {
+            self.text.push(' ');
+            let row = Step::Rows(shape, arrays.clone(), dimension + 1, offset * extent + done, 0);
+            self.then([row, Step::Rows(shape, arrays, dimension, offset, done + 1)]);
         }
         Ok(())
     }
@@ -99,8 +155,7 @@ impl<'a> Printer<'a> {
     }
 
     fn present(&mut self, shape: &'a Shape, contents: &[Content], position: Position) -> Outcome {
-        let mut words =
-            contents.iter().map(|content| if let Content::Word(word) = content { *word } else { 0 });
+        let mut words = contents.iter().map(Content::word);
         match shape {
             Shape::Scalar(scalar) => self.scalar(*scalar, words.next().unwrap_or(0), position),
             Shape::Tuple(components) => {
@@ -116,11 +171,7 @@ impl<'a> Printer<'a> {
                 self.then([Step::Value(inner, contents, position)]);
             }
             Shape::Array(rank, element) => {
-                // SAFETY: the shape says that these are arrays.
-                let arrays: Vec<_> = words.map(|word| unsafe { Array::from_bits(word) }).collect();
-                for array in arrays.iter().filter(|array| !array.is_full()) {
-                    deadlock::of_holes(array).map_or(Ok(()), Err)?;
-                }
+                let arrays = settled_arrays(contents)?;
                 let _ = match (rank, arrays[0].describe_bounds()) {
                     (1, bounds) => write!(self.text, "{{array {bounds} of"),
                     (2, bounds) => write!(self.text, "{{matrix {bounds} of"),
@@ -138,7 +189,8 @@ impl<'a> Printer<'a> {
         // SAFETY: the shape says that this is an object, and an object starts with its tag.
         let tag = unsafe { *(object as *const u16) };
         let Constructor { name, fields: declared } = &data.constructors[usize::from(tag)];
-        if declared.is_empty() && data.style != Style::Record {
+        let shows_name = if data.style == Style::Tagged { !name.is_empty() } else { declared.is_empty() };
+        if shows_name && data.style != Style::Record {
             self.text += name;
             return Ok(());
         }
@@ -152,6 +204,10 @@ impl<'a> Printer<'a> {
         if data.style == Style::List && contents.contains(&Content::Empty) {
             return Err(deadlock::of_builders());
         }
+        if data.style == Style::Rows {
+            self.steps.push(Step::Leave(object));
+            return self.rows(&declared[0].shape, &contents);
+        }
         let mut steps = Vec::new();
         for (at, (shape, contents)) in split(shapes(), &contents).enumerate() {
             let (before, position): (&[&str], _) = match (data.style, at) {
@@ -161,7 +217,7 @@ impl<'a> Printer<'a> {
                 (Style::Record, _) => (&["; ", &declared[at].name, " = "], Position::Free),
                 (Style::List, 0) => (&[], Position::ListHead),
                 (Style::List, _) => (&[":"], Position::Free),
-                (Style::Delay, _) => (&[], position),
+                (Style::Delay | Style::Tagged | Style::Rows, _) => (&[], position),
             };
             steps.extend(before.iter().map(|text| Step::Text(text)));
             steps.push(Step::Value(shape, contents, position));
@@ -186,7 +242,12 @@ impl<'a> Printer<'a> {
             Scalar::Void => "()".into(),
             Scalar::Bool => if word & 1 == 0 { "False" } else { "True" }.into(),
             Scalar::Int => (word as i64).to_string(),
-            Scalar::Float => format!("{:?}", f64::from_bits(word)),
+            Scalar::Float => match f64::from_bits(word) {
+                number if self.description.has_one_number_type && is_integer(number) => {
+                    (number as i64).to_string()
+                }
+                number => format!("{number:?}"),
+            },
             Scalar::Char => quote('\'', [character(word)]),
             Scalar::String => quote('"', text().chars()),
             Scalar::Symbol => format!("\\{}", text()),
@@ -199,6 +260,19 @@ impl<'a> Printer<'a> {
             self.text += &printed;
         }
     }
+}
+
+/// Larger whole numbers print with an exponent.
+fn is_integer(number: f64) -> bool {
+    number.fract() == 0.0 && number.abs() < i64::MAX as f64
+}
+
+/// The arrays that the contents are, unless a failure or a deadlock has left a hole in one.
+fn settled_arrays(contents: &[Content]) -> Result<Vec<Gc<Array>>, Gc<Failure>> {
+    // SAFETY: each caller's shape says that these are arrays.
+    let arrays: Vec<_> = contents.iter().map(|each| unsafe { Array::from_bits(each.word()) }).collect();
+    let failure = arrays.iter().filter(|array| !array.is_full()).find_map(|array| deadlock::of_holes(array));
+    failure.map_or(Ok(arrays), Err)
 }
 
 /// Each shape with its part of `contents`.

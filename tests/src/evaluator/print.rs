@@ -38,6 +38,9 @@ impl<'p> Printer<'_, 'p> {
             (Value::Int(code), Type::Char) => quoted(&character(code).to_string(), '\''),
             (Value::Int(_), Type::Stream) => "<stream>".into(),
             (Value::Int(number), _) => signed(number.to_string(), position),
+            (Value::Float(number), _) if program.has_one_number_type && is_integer(number) => {
+                signed((number as i64).to_string(), position)
+            }
             (Value::Float(number), _) => signed(format!("{number:?}"), position),
             (Value::Text(name), Type::Symbol) => format!("\\{name}"),
             (Value::Text(text), _) => quoted(&text, '"'),
@@ -82,6 +85,24 @@ impl<'p> Printer<'_, 'p> {
         Ok(text + "}")
     }
 
+    /// The subarray at `offset`, among those that start at `dimension`, as an array of arrays.
+    fn rows(
+        &mut self,
+        array: &Array<'p>,
+        element: TypeId,
+        dimension: usize,
+        offset: i64,
+    ) -> Result<String, Error> {
+        let Some(&(lower, upper)) = array.bounds.get(dimension) else {
+            return self.slot(array.slots.start + offset as usize, element, Position::ArrayElement);
+        };
+        let (mut text, extent) = (format!("{{array ({lower},{upper}) of"), upper - lower + 1);
+        for row in 0..extent {
+            text = text + " " + &self.rows(array, element, dimension + 1, offset * extent + row)?;
+        }
+        Ok(text + "}")
+    }
+
     fn object(
         &mut self,
         data: &DataType,
@@ -105,7 +126,29 @@ impl<'p> Printer<'_, 'p> {
                 let named: Vec<_> = named.map(|(field, text)| format!("{} = {text}", field.name)).collect();
                 format!("{{record {}}}", named.join("; "))
             }
-            DataStyle::Delay => self.slot(first, constructor.fields[0].ty, position)?,
+            DataStyle::Tagged if !constructor.name.is_empty() => constructor.name.clone(),
+            DataStyle::Delay | DataStyle::Tagged => self.slot(first, constructor.fields[0].ty, position)?,
+            DataStyle::Rows => {
+                let program = self.machine.program;
+                let contents = self.machine.slots[first..first + constructor.fields.len()].iter();
+                let values = contents
+                    .flat_map(|slot| &slot.content)
+                    .map(|it| self.machine.needed(it, program.body.span));
+                let values = values.collect::<Result<Vec<_>, _>>()?;
+                let (Value::Array(array), &Type::Array { element, .. }) =
+                    (&values[0], &program.types[constructor.fields[0].ty])
+                else {
+                    unreachable!("ill-typed Core: only an array has rows")
+                };
+                let mut offset = 0;
+                for (index, (lower, upper)) in values[1..].iter().zip(&array.bounds) {
+                    let Value::Int(index) = index else {
+                        unreachable!("ill-typed Core: an index is an integer")
+                    };
+                    offset = offset * (upper - lower + 1) + (index - lower);
+                }
+                self.rows(array, element, values.len() - 1, offset)?
+            }
             DataStyle::List => {
                 let text = self.list(first, constructor.fields[0].ty, constructor.fields[1].ty)?;
                 parenthesised(text, position >= Position::ListHead)
@@ -134,6 +177,10 @@ impl<'p> Printer<'_, 'p> {
         }
         Ok(text)
     }
+}
+
+fn is_integer(number: f64) -> bool {
+    number.trunc() == number && number.abs() < 2f64.powi(63)
 }
 
 fn signed(number: String, position: Position) -> String {

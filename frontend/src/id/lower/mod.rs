@@ -65,7 +65,14 @@ impl Lowering<'_, '_> {
         let is_silent =
             result == Some(Head::Void) || result == Some(Head::Data(self.context.library.data("f_status")));
         let State { types, variables, .. } = std::mem::take(&mut self.state);
-        Ok(core::Program { types, variables, parameters, body, prints_result: !is_silent })
+        Ok(core::Program {
+            types,
+            variables,
+            parameters,
+            body,
+            prints_result: !is_silent,
+            has_one_number_type: false,
+        })
     }
 
     fn declare(&mut self, binder: Binder) -> Lowered<Variable> {
