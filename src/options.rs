@@ -100,6 +100,7 @@ impl Options {
             loop_bound: self.loop_bound,
             profile: self.profile,
             debug_info: self.debug_info,
+            foreign_files: Vec::new(),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! A program at each stage: typed Core, optimized SSA, native code.
 
 use std::fmt::{Display, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use idopt_core::{ExprKind, Sources};
 use idopt_frontend::{Failure, Reading, render_warnings};
@@ -35,6 +35,7 @@ pub(crate) fn in_front_end<T>(
 pub struct Program {
     core: idopt_core::Program,
     reading: Reading,
+    foreign_files: Vec<PathBuf>,
 }
 
 impl Program {
@@ -44,7 +45,7 @@ impl Program {
 
     pub fn load_with(request: &Request, settings: &Settings) -> Result<Self, Error> {
         let (core, reading) = in_front_end(|reading| idopt_frontend::compile(request, settings, reading))?;
-        Ok(Program { core, reading })
+        Ok(Program { core, reading, foreign_files: settings.foreign_files() })
     }
 
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, Error> {
@@ -83,7 +84,9 @@ impl Program {
         let (sources, middle) = (&self.reading.sources, options.for_middle()?);
         let observe = &mut |pass: &str, module: &Module| observe(pass, module);
         let module = with_large_stack(|| idopt_middle::compile(&self.core, sources, &middle, observe));
-        Ok(Optimized { module: module.map_err(Error::Internal)?, sources, options: options.for_backend() })
+        let options =
+            idopt_backend::Options { foreign_files: self.foreign_files.clone(), ..options.for_backend() };
+        Ok(Optimized { module: module.map_err(Error::Internal)?, sources, options })
     }
 }
 

@@ -3,13 +3,14 @@
 mod compile;
 mod describe;
 mod exports;
+mod foreign;
 mod jit;
 mod link;
 mod lower;
 mod target;
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use idopt_core::Sources;
 use idopt_middle::Machine;
@@ -41,6 +42,8 @@ pub struct Options {
     pub debug_info: bool,
     /// The program prints the time of each source loop after the run.
     pub profile: bool,
+    /// The sources, objects and libraries that define the program's foreign functions.
+    pub foreign_files: Vec<PathBuf>,
 }
 
 impl Options {
@@ -142,5 +145,6 @@ pub fn link_library(exports: &[Export], options: &Options, kind: Library, path: 
 /// Compiles the program into this process.
 pub fn load(module: &Module, sources: &Sources, options: &Options) -> Result<Loaded, Error> {
     Target::new(options.target_cpu.as_deref())?.check_runs_here()?;
+    foreign::load(module, options)?;
     Loaded::new(&compile_in_parts(Contents::Loadable(module, sources), options)?, options.debug_info)
 }

@@ -1,12 +1,13 @@
 //! Linking an object with the runtime, which travels inside the compiler.
 
-use std::ffi::OsString;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
 
-use crate::{Error, Options};
+use tempfile::TempDir;
+
+use crate::{Error, Options, foreign};
 
 /// The runtime and the collector as a static library. `build.rs` makes it.
 const RUNTIME: &[u8] = include_bytes!(env!("IDOPT_RUNTIME_ARCHIVE"));
@@ -39,10 +40,7 @@ impl Product {
 
 /// Links `objects` into `output`, which changes only if all goes well.
 pub fn link(objects: &[Vec<u8>], product: Product, options: &Options, output: &Path) -> Result<(), Error> {
-    let no_room = |error: io::Error| {
-        Error::Link(format!("cannot write in '{}': {}", env::temp_dir().display(), error.kind()))
-    };
-    let folder = tempfile::Builder::new().prefix("idopt").tempdir().map_err(no_room)?;
+    let folder = scratch_folder()?;
     let write = |name: &str, bytes: &[u8]| {
         let path = folder.path().join(name);
         fs::write(&path, bytes).map(|()| path).map_err(no_room)
@@ -52,29 +50,64 @@ pub fn link(objects: &[Vec<u8>], product: Product, options: &Options, output: &P
     let inputs = objects.chain([write("runtime.a", RUNTIME)]).collect::<Result<Vec<_>, _>>()?;
     let linked = folder.path().join("linked");
 
-    let linker = env::var_os("CC").filter(|name| !name.is_empty()).unwrap_or_else(|| OsString::from("cc"));
     let (before, after) = product.flags();
-    let mut command = Command::new(&linker);
-    command.args(before).args(inputs).args(after).arg("-o").arg(&linked);
+    let foreign = foreign::inputs(&options.foreign_files, folder.path())?;
+    let mut command = Tool::LINKER.command();
+    command.args(before).args(inputs).args(foreign).args(after).arg("-o").arg(&linked);
     // Rust's standard library brings 2 MB of debugging information.
     command.args((!options.debug_info).then_some("-Wl,--strip-debug"));
-    let linker = linker.display();
-    match command.output() {
-        Ok(outcome) if outcome.status.success() => {
-            install(&linked, output).map_err(|error| cannot_write(output, error))
-        }
-        Ok(outcome) => {
-            let complaints = String::from_utf8_lossy(&outcome.stderr);
-            Err(Error::Link(format!(
-                "the linker '{linker}' failed ({})\n{}",
-                outcome.status,
-                complaints.trim_end()
-            )))
-        }
-        Err(error) if error.kind() == ErrorKind::NotFound => Err(Error::Link(format!(
-            "cannot find the linker '{linker}'\n  = hint: install a C compiler (gcc on Debian and Ubuntu), or name one in CC"
-        ))),
-        Err(error) => Err(Error::Link(format!("cannot run the linker '{linker}': {error}"))),
+    Tool::LINKER.run(&mut command)?;
+    install(&linked, output).map_err(|error| cannot_write(output, error))
+}
+
+pub fn scratch_folder() -> Result<TempDir, Error> {
+    tempfile::Builder::new().prefix("idopt").tempdir().map_err(no_room)
+}
+
+fn no_room(error: io::Error) -> Error {
+    Error::Link(format!("cannot write in '{}': {}", env::temp_dir().display(), error.kind()))
+}
+
+/// A program of the system's, which an environment variable may name.
+#[derive(Clone, Copy)]
+pub struct Tool {
+    role: &'static str,
+    variable: &'static str,
+    default: &'static str,
+    package: &'static str,
+}
+
+impl Tool {
+    pub const LINKER: Tool = Tool { role: "linker", ..Tool::C };
+    pub const C: Tool =
+        Tool { role: "compiler", variable: "CC", default: "cc", package: "a C compiler (gcc" };
+    pub const FORTRAN: Tool = Tool {
+        role: "compiler",
+        variable: "FC",
+        default: "gfortran",
+        package: "a Fortran compiler (gfortran",
+    };
+
+    pub fn command(self) -> Command {
+        Command::new(
+            env::var_os(self.variable).filter(|name| !name.is_empty()).unwrap_or(self.default.into()),
+        )
+    }
+
+    pub fn run(self, command: &mut Command) -> Result<(), Error> {
+        let Tool { role, variable, package, .. } = self;
+        let tool = format!("the {role} '{}'", command.get_program().display());
+        Err(Error::Link(match command.output() {
+            Ok(outcome) if outcome.status.success() => return Ok(()),
+            Ok(outcome) => {
+                let complaints = String::from_utf8_lossy(&outcome.stderr);
+                format!("{tool} failed ({})\n{}", outcome.status, complaints.trim_end())
+            }
+            Err(error) if error.kind() == ErrorKind::NotFound => format!(
+                "cannot find {tool}\n  = hint: install {package} on Debian and Ubuntu), or name one in {variable}"
+            ),
+            Err(error) => format!("cannot run {tool}: {error}"),
+        }))
     }
 }
 

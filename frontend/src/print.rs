@@ -174,6 +174,9 @@ impl Printer<'_> {
                 self.primitive(*primitive);
                 self.call("", operands);
             }
+            ExprKind::Foreign(foreign, operands) => {
+                self.call(&format!("foreign {}", foreign.symbol), operands)
+            }
             ExprKind::Lambda(lambda) => self.lambda(lambda),
             ExprKind::Apply(function, arguments) => {
                 self.call("apply", [&**function].into_iter().chain(arguments))
@@ -235,6 +238,12 @@ impl Printer<'_> {
             Primitive::Binary(operation) => self.put_word(operation),
             Primitive::Compare(operation) => self.put_word(operation),
             Primitive::Divide(operation) => self.put_word(operation),
+            Primitive::Load { checked } => self.put(if checked { "load" } else { "load.unchecked" }),
+            Primitive::Store { checked } => self.put(if checked { "store" } else { "store.unchecked" }),
+            Primitive::Runtime(RuntimeCall::Domain(operation)) => {
+                self.put("domain.");
+                self.put_word(operation);
+            }
             Primitive::Runtime(operation) => self.put_word(operation),
             other => self.put_word(other),
         }
@@ -281,6 +290,7 @@ impl Printer<'_> {
         }
         match &each.bound {
             Bound::Default => {}
+            Bound::Independent => self.put(" independent"),
             Bound::Unbounded => self.put(" unbounded"),
             Bound::Exact(bound) => self.call(" bound", [bound]),
         }

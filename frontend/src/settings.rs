@@ -44,6 +44,17 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The companions that are C or Fortran sources, objects or libraries, by their suffixes.
+    pub fn foreign_files(&self) -> Vec<PathBuf> {
+        const SUFFIXES: [&str; 11] = ["c", "f", "for", "ftn", "f90", "f95", "f03", "f08", "o", "a", "so"];
+        let has = |path: &Path, suffix| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(suffix));
+        self.companions
+            .iter()
+            .filter(|path| SUFFIXES.iter().any(|suffix| has(path, suffix)))
+            .cloned()
+            .collect()
+    }
+
     pub fn language_of(&self, request: &Request) -> Language {
         self.language.unwrap_or_else(|| match &request.input {
             Some(Input::Path(path)) => Language::of_file(path),

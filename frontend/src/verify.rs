@@ -76,7 +76,9 @@ impl Verifier<'_> {
                 has_type(matches!(&types[tuple.ty], Type::Tuple(all) if all.get(*at) == Some(&ty)))?;
                 self.value(tuple)
             }
-            ExprKind::Primitive(_, operands) => operands.iter().try_for_each(|operand| self.value(operand)),
+            ExprKind::Primitive(_, operands) | ExprKind::Foreign(_, operands) => {
+                operands.iter().try_for_each(|operand| self.value(operand))
+            }
             ExprKind::Lambda(lambda) => {
                 let result = self.result(ty, lambda.parameters.iter().map(|&it| self.type_of(it)));
                 has_type(!lambda.parameters.is_empty() && result == Some(lambda.body.ty))?;

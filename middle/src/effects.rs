@@ -146,6 +146,7 @@ impl Summaries {
             Op::Divide { checked, .. } => E::FAILS.only_if(checked),
             Op::Fail => E::FAILS,
             Op::Runtime(RuntimeCall::StringBlank) => E::ALLOCATES,
+            Op::Foreign(_) => E::LOADS | E::STORES | E::MUTATES,
             Op::Runtime(call) => {
                 E::LOADS
                     | E::MUTATES.only_if(call.has_effect())

@@ -12,6 +12,7 @@ mod lower;
 mod options;
 mod pipeline;
 mod schedule;
+mod strict;
 mod unroll;
 
 pub use options::{Machine, Options};

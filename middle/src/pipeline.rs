@@ -10,7 +10,7 @@ use crate::lenient::{
     tail_recursion,
 };
 use crate::lower::{BindingNames, lower};
-use crate::{Options, affine, buffers, loops, schedule, unroll};
+use crate::{Options, affine, buffers, loops, schedule, strict, unroll};
 
 struct Context<'a> {
     options: &'a Options,
@@ -27,11 +27,18 @@ const CLEAN_UP: Pass = ("clean-up", 1, |module, _| clean_up(module));
 
 const SINK: Pass = ("sink", 1, |module, _| sink::sink(module));
 
-const PASSES: &[Pass] = &[
-    // The lenient form.
+const INLINE: Pass = ("inline", 1, |module, _| inline_and_specialise(module));
+
+const DEFUNCTIONALISE: Pass = ("defunctionalise", 0, |module, _| {
+    defunctionalise::defunctionalise(module);
+    dead::remove_unreachable(module);
+});
+
+/// What brings a lenient program to the ordered form.
+const LENIENT_PASSES: &[Pass] = &[
     CLEAN_UP,
     ("expand-recursion", 1, |module, _| inline::expand_recursion(module)),
-    ("inline", 1, |module, _| inline_and_specialise(module)),
+    INLINE,
     // Sinking brings a recursive call's arguments into its branch, and a loop can then be inlined.
     SINK,
     ("tail-recursion", 1, |module, _| {
@@ -55,17 +62,20 @@ const PASSES: &[Pass] = &[
     }),
     SINK,
     // Alias classes, from here on, need a first-order program.
-    ("defunctionalise", 0, |module, _| {
-        defunctionalise::defunctionalise(module);
-        dead::remove_unreachable(module);
-    }),
+    DEFUNCTIONALISE,
     // A sealed array whose writers read it is one more recurrence.
     ("seal-arrays", 1, |module, _| seal::seal_arrays(module)),
     ("gather-recurrences", 1, |module, _| recurrences::gather_recurrences(module)),
     CLEAN_UP,
     ("break-cycles", 0, |module, _| cycles::break_cycles(module)),
     ("schedule", 0, |module, context| schedule::schedule(module, context.lenient_level > 0, &context.names)),
-    // The ordered form.
+];
+
+/// What brings a strict program there.
+const STRICT_PASSES: &[Pass] =
+    &[DEFUNCTIONALISE, ("keep-order", 0, |module, _| strict::keep_order(module)), CLEAN_UP, INLINE];
+
+const ORDERED_PASSES: &[Pass] = &[
     CLEAN_UP,
     ("unroll-by-cost", 1, |module, _| unroll::unroll_by_cost(module)),
     ("hoist", 1, |module, _| hoist::hoist(module)),
@@ -115,7 +125,8 @@ pub fn compile(
     check(FIRST, &module)?;
     let lenient_level = if module.delays_effects() { 0 } else { options.level };
     let context = Context { options, sources, names, lenient_level };
-    for (name, level, pass) in PASSES {
+    let opening = if program.is_strict { STRICT_PASSES } else { LENIENT_PASSES };
+    for (name, level, pass) in opening.iter().chain(ORDERED_PASSES) {
         if *level <= if module.form == Form::Lenient { lenient_level } else { options.level } {
             pass(&mut module, &context);
             check(name, &module)?;
@@ -135,7 +146,7 @@ pub fn compile(
 /// The name of each pass, in the order of their first runs.
 pub fn pass_names() -> Vec<&'static str> {
     let mut names = vec![FIRST];
-    for (name, ..) in PASSES {
+    for (name, ..) in [LENIENT_PASSES, STRICT_PASSES, ORDERED_PASSES].into_iter().flatten() {
         names.extend((!names.contains(name)).then_some(*name));
     }
     names

@@ -5,11 +5,11 @@
 
 use std::mem::offset_of;
 
-use crate::array::{Array, services as array};
+use crate::array::{Array, foreign, services as array};
 use crate::host::{executable, library};
 use crate::io::streams;
 use crate::tasks::{Prompt, cell, group, level, slot, task};
-use crate::{failure, memory, parallel, profile, text};
+use crate::{domain, failure, memory, parallel, profile, text};
 
 /// An index into [`Description::sites`](crate::description::Description::sites).
 pub type SiteId = usize;
@@ -98,6 +98,45 @@ pub enum Absence {
     Wait,
 }
 
+/// What [`Service::Domain`] is to do. Core's type of the same name describes each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u64)]
+pub enum DomainCall {
+    New,
+    Union,
+    Intersect,
+    Subtract,
+    Product,
+    Shift,
+    Inject,
+    Project,
+    Sample,
+    Expand,
+    Accrete,
+    Arrange,
+    Select,
+    Image,
+    Size,
+    Lower,
+    Upper,
+    Boxes,
+    First,
+    Last,
+    Stride,
+    Contains,
+    Includes,
+    Show,
+}
+
+/// The elements of a foreign array that are smaller than a slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u64)]
+pub enum Narrow {
+    Byte,
+    Int32,
+    Float32,
+}
+
 /// Flags for [`Service::NewArray`].
 pub mod array_flags {
     /// The elements are pointers.
@@ -170,6 +209,9 @@ services! {
     FillDeferred = array::idopt_fill_deferred,
     FreeArray = array::idopt_free_array,
     IsFull = array::idopt_is_full,
+    Narrow = foreign::idopt_narrow,
+    Widen = foreign::idopt_widen,
+    Domain = domain::idopt_domain,
 
     ReadElement = slot::idopt_read_element,
     WriteElement = slot::idopt_write_element,
@@ -200,6 +242,8 @@ services! {
     StringHash = text::idopt_string_hash,
     StringBlank = text::idopt_string_blank,
     StringSet = text::idopt_string_set,
+    ParseInt = text::idopt_parse_int,
+    ParseFloat = text::idopt_parse_float,
     IntToString = text::idopt_int_to_string,
     FloatToString = text::idopt_float_to_string,
 
@@ -217,5 +261,6 @@ services! {
     ReadLine = streams::idopt_read_line,
     WriteChar = streams::idopt_write_char,
     WriteString = streams::idopt_write_string,
+    Flush = streams::idopt_flush,
     Clock = streams::idopt_clock,
 }

@@ -12,6 +12,7 @@
 pub mod abi;
 mod array;
 pub mod description;
+mod domain;
 mod failure;
 mod host;
 mod io;

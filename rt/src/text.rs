@@ -137,3 +137,18 @@ pub extern "C" fn idopt_float_to_string(bits: u64) -> Text {
     worker().stack.require_room();
     Text::from(&*format!("{:?}", f64::from_bits(bits)))
 }
+
+#[unsafe(no_mangle)]
+pub extern "C" fn idopt_parse_int(text: Text, site: SiteId) -> i64 {
+    worker().stack.require_room();
+    let exact = text.to_string().trim().parse().ok();
+    exact.unwrap_or_else(|| f64::from_bits(idopt_parse_float(text, site)).round() as i64)
+}
+
+/// As in Fortran, `D` may start the exponent.
+#[unsafe(no_mangle)]
+pub extern "C" fn idopt_parse_float(text: Text, site: SiteId) -> u64 {
+    worker().stack.require_room();
+    let value = text.to_string().trim().replace(['d', 'D'], "e").parse().ok();
+    value.map_or_else(|| fail(site, || format!("'{text}' is not a number")), f64::to_bits)
+}

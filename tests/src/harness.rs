@@ -188,7 +188,8 @@ impl<'a> Examination<'a> {
     /// The evaluator judges generated programs, so it must itself pass the tests that people can read.
     fn check_evaluator(&self) -> Verdict {
         let status = self.case.expected_status();
-        if self.case.has_setting() || !matches!(status, 0 | 3) {
+        let is_strict = self.file.extension().is_some_and(|suffix| suffix == "fid");
+        if is_strict || self.case.has_setting() || !matches!(status, 0 | 3) {
             return Ok(());
         }
         // A child inherits its parent's peak memory, so the harness must stay small.

@@ -161,6 +161,7 @@ impl<'p, 'c> Body<'p, 'c> {
             Op::Splat => vec![self.code.splat(word(0), lanes(self.word_type(results[0])).unwrap_or(1))],
             Op::Pack => vec![self.code.pack(&self.words(operands))],
             Op::Lane(lane) => vec![self.code.lane(word(0), (*lane).into())],
+            Op::Foreign(foreign) => self.foreign_call(foreign, operands, results),
             Op::Runtime(call) => self.runtime_call(*call, operands, results),
             Op::Fail => self.fail(word(0), results),
 

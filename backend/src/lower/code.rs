@@ -354,6 +354,19 @@ impl<'c> Code<'c> {
         call
     }
 
+    /// Calls a function as if it had this type.
+    pub fn call_as(
+        &self,
+        ty: FunctionType<'c>,
+        function: FunctionValue<'c>,
+        arguments: &[Word<'c>],
+    ) -> Option<Word<'c>> {
+        let address = function.as_global_value().as_pointer_value();
+        built(self.builder.build_indirect_call(ty, address, &as_arguments(arguments), ""))
+            .try_as_basic_value()
+            .basic()
+    }
+
     /// The result of a call that has one.
     pub fn apply(&self, function: FunctionValue<'c>, arguments: &[Word<'c>]) -> Word<'c> {
         self.call(function, arguments).try_as_basic_value().unwrap_basic()

@@ -11,6 +11,7 @@ mod control;
 mod debug;
 mod elements;
 mod entries;
+mod foreign;
 mod lifetimes;
 mod math;
 mod notes;

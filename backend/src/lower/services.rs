@@ -1,8 +1,8 @@
 //! Calls of the runtime.
 
-use idopt_core::RuntimeCall;
+use idopt_core::{DomainCall, RuntimeCall};
 use idopt_middle::ir::{Element, Value};
-use idopt_rt::abi::Service;
+use idopt_rt::abi::{self, Service};
 use inkwell::attributes::AttributeLoc;
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::FunctionValue;
@@ -71,7 +71,27 @@ impl<'c> Body<'_, 'c> {
         self.word_types(results).into_iter().map(BasicTypeEnum::const_zero).collect()
     }
 
-    pub fn runtime_call(&self, call: RuntimeCall, operands: &[Value], results: &[Value]) -> Vec<Word<'c>> {
+    fn domain_call(&mut self, call: DomainCall, operands: &[Value], result: Value) -> Word<'c> {
+        macro_rules! namesake {
+            ($($name:ident)*) => { match call { $(DomainCall::$name => abi::DomainCall::$name,)* } };
+        }
+        let call = namesake!(
+            New Union Intersect Subtract Product Shift Inject Project Sample Expand Accrete Arrange
+            Select Image Size Lower Upper Boxes First Last Stride Contains Includes Show
+        );
+        let buffer = self.buffer(operands.len());
+        self.write_words(buffer, &self.words(operands));
+        let arguments =
+            [self.code.int(call as i64), buffer, self.code.int(operands.len() as i64), self.site()];
+        self.code.bits_as(self.request(Service::Domain, &arguments, Element::Int), self.word_type(result))
+    }
+
+    pub fn runtime_call(
+        &mut self,
+        call: RuntimeCall,
+        operands: &[Value],
+        results: &[Value],
+    ) -> Vec<Word<'c>> {
         let service = match call {
             RuntimeCall::StringLength => {
                 return vec![self.code.load(self.code.ty(Element::Int), self.word(operands[0]), &[])];
@@ -100,8 +120,12 @@ impl<'c> Body<'_, 'c> {
             RuntimeCall::WriteChar => Service::WriteChar,
             RuntimeCall::WriteString => Service::WriteString,
             RuntimeCall::Clock => Service::Clock,
+            RuntimeCall::Flush => Service::Flush,
+            RuntimeCall::ParseInt => Service::ParseInt,
+            RuntimeCall::ParseFloat => Service::ParseFloat,
+            RuntimeCall::Domain(call) => return vec![self.domain_call(call, operands, results[0])],
         };
-        let operands = if call == RuntimeCall::Clock { &[] } else { operands };
+        let operands = if matches!(call, RuntimeCall::Clock | RuntimeCall::Flush) { &[] } else { operands };
         let mut arguments: Vec<_> =
             self.words(operands).into_iter().map(|word| self.code.to_bits(word)).collect();
         arguments.extend((call.may_fail() || call.may_wait()).then(|| self.site()));

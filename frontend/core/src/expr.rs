@@ -3,7 +3,9 @@
 //! Several places "pack" n values into one: `()` for none, the value itself for one, and a tuple
 //! for more. An index of rank n packs n integers, and bounds pack n `(lower, upper)` pairs.
 
-use crate::{Primitive, Span, TypeId, Variable};
+use std::sync::Arc;
+
+use crate::{Foreign, Primitive, Span, TypeId, Variable};
 
 #[derive(Clone, Debug)]
 pub struct Expr {
@@ -81,6 +83,8 @@ pub enum ExprKind {
     After(Box<Expr>, Box<Expr>),
     /// An error with this message, a string.
     Fail(Box<Expr>),
+    /// Only in a strict program. It packs the results.
+    Foreign(Arc<Foreign>, Vec<Expr>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -170,6 +174,8 @@ pub enum Bound {
     Unbounded,
     /// Iteration i + k begins only after iteration i has finished. A k below 1 is an error.
     Exact(Expr),
+    /// As `Default`, with the promise that no iteration uses an array's slot that another one sets.
+    Independent,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -6,14 +6,20 @@
 //! Evaluation is lenient unless a binding says otherwise: every subexpression outside a lambda or
 //! an untaken branch is started, in any order that the data allows. An error is a value that never
 //! arrives. It fails the run only if the answer, a write or I/O depends on it.
+//!
+//! A *strict* program is evaluated as it is written instead: operands from left to right, and
+//! bindings from first to last, each using only those before it and functions. Its first error ends
+//! it. Its arrays are plain memory, for [`Primitive::Load`] and [`Primitive::Store`].
 
 mod expr;
+mod foreign;
 mod primitive;
 mod source;
 mod types;
 
 pub use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 pub use expr::*;
+pub use foreign::*;
 pub use primitive::*;
 pub use source::*;
 pub use types::*;
@@ -23,13 +29,14 @@ pub use types::*;
 pub struct Program {
     pub types: Types,
     pub variables: PrimaryMap<Variable, VariableInfo>,
-    /// One for each command-line argument.
+    /// One for each command-line argument, or a single array of strings for them all.
     pub parameters: Vec<Variable>,
     pub body: Expr,
     /// False for results that print nothing, such as `void`.
     pub prints_result: bool,
     /// The source language does not tell 2 from 2.0, so a whole float prints as an integer does.
     pub has_one_number_type: bool,
+    pub is_strict: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -15,6 +15,16 @@ pub enum Primitive {
     /// Whether two arrays or objects are the same one.
     Same,
     Runtime(RuntimeCall),
+    /// `array, subscripts… -> element`, in a strict program. The element is no tuple. Unchecked, the
+    /// index is within bounds.
+    Load {
+        checked: bool,
+    },
+    /// `array, subscripts…, element -> void`, likewise. It overwrites the slot, which need not be one of
+    /// an enclosing comprehension. A slot that was never set holds anything.
+    Store {
+        checked: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -150,6 +160,13 @@ pub enum RuntimeCall {
     WriteString,
     /// `void -> float`: seconds on a monotonic clock.
     Clock,
+    /// `void -> status`: sends on what has been written to standard output, by foreign code too.
+    Flush,
+    /// `string -> int`; fails unless the text is a number, which it rounds.
+    ParseInt,
+    /// `string -> float`; fails unless the text is a number.
+    ParseFloat,
+    Domain(DomainCall),
 }
 
 impl RuntimeCall {
@@ -169,14 +186,66 @@ impl RuntimeCall {
                 | IntToString
                 | FloatToString
                 | StreamText
+                | ParseInt
+                | ParseFloat
+                | Domain(_)
         )
     }
 
     pub fn may_fail(self) -> bool {
         matches!(self, Self::StringNth | Self::Substring | Self::StringSet | Self::OpenStringOutput)
+            || matches!(self, Self::ParseInt | Self::ParseFloat)
     }
 
     pub fn may_wait(self) -> bool {
         self == Self::StreamText
     }
+}
+
+/// An operation on *domains*: sets of points with integer coordinates, held as disjoint strided
+/// boxes. A domain has a data type with no constructors. Axes and boxes are numbered from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum DomainCall {
+    /// `lower, upper for each axis -> domain`
+    New,
+    // `domain, domain -> domain`
+    Union,
+    Intersect,
+    Subtract,
+    Product,
+    // `domain, amount for each axis -> domain`. Except in a shift, an amount below 1 counts as 1.
+    Shift,
+    /// Multiplies each point.
+    Inject,
+    /// Divides each point, rounding down.
+    Project,
+    /// Divides the points that are multiples, and drops the others.
+    Sample,
+    /// The points whose projections are members.
+    Expand,
+    /// The points that are at most so far from a member.
+    Accrete,
+    /// `domain, axes… -> domain`: only these coordinates of each point, in this order.
+    Arrange,
+    /// `domain, array of booleans -> domain`: the points at which the array is true.
+    Select,
+    /// `domain, array for each axis -> domain`: the points that the arrays hold at the members.
+    Image,
+    /// `domain -> int`
+    Size,
+    // `domain, axis -> int`: 1 and 0 if it is empty.
+    Lower,
+    Upper,
+    /// `domain -> int`
+    Boxes,
+    // `domain, box, axis -> int`
+    First,
+    Last,
+    Stride,
+    /// `domain, coordinates… -> bool`
+    Contains,
+    /// `domain, domain -> bool`: whether the second is a subset of the first.
+    Includes,
+    /// `domain, most boxes to show -> string`
+    Show,
 }

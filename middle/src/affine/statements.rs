@@ -134,7 +134,8 @@ impl<'a> Cutter<'a, '_> {
     fn is_cheap(&self, instruction: &Instruction) -> bool {
         let harmless = Effects::LOADS | Effects::FAILS;
         self.effects.instruction(instruction).without(harmless) == Effects::NONE
-            && !instruction.any(&mut |it| it.is_loop() || matches!(it.op, Op::Call(_) | Op::Runtime(_)))
+            && !instruction
+                .any(&mut |it| it.is_loop() || matches!(it.op, Op::Call(_) | Op::Runtime(_) | Op::Foreign(_)))
     }
 
     /// The step into each region of a loop or conditional that the model can rebuild.

@@ -14,7 +14,8 @@
 //!
 //! Integers wrap. Floats follow IEEE 754 and are not reassociated. Every slot, of an array or an
 //! object, is eight bytes. An array under construction is reachable only through the parameter of
-//! the region that fills it, and aliases no other array.
+//! the region that fills it, and aliases no other array. In a strict program an untracked
+//! [`Write::Store`](idopt_core::Write::Store) may also overwrite a slot of a finished array.
 
 mod build;
 mod op;

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use idopt_core::{Binary, Comparison, Division, LoopPragmas, Read, RuntimeCall, TypeId, Unary, Write};
+use idopt_core::{
+    Binary, Comparison, Division, Foreign, LoopPragmas, Read, RuntimeCall, TypeId, Unary, Write,
+};
 
 use super::{FunctionId, Type};
 
@@ -25,6 +27,7 @@ pub enum Op {
     /// `(a, b) -> bool`: whether two pointers are equal.
     Same,
     Runtime(RuntimeCall),
+    Foreign(Arc<Foreign>),
     /// `(message) -> anything`: fails.
     Fail,
 
@@ -248,7 +251,7 @@ impl Constant {
 pub struct LoopInfo {
     pub bound: LoopBound,
     pub pragmas: LoopPragmas,
-    /// Proved: no iteration reads or writes an array slot that another writes.
+    /// Proved or promised: no iteration reads or writes an array slot that another writes.
     pub independent: bool,
     /// An optimization made it for its own bookkeeping. It is not worth vectorising or splitting.
     pub auxiliary: bool,

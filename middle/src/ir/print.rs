@@ -96,6 +96,8 @@ impl Display for Op {
             Op::Constant(Constant::Int(value)) => format!(" {value}"),
             Op::Constant(Constant::Float(bits)) => format!(" {:?}", f64::from_bits(*bits)),
             Op::Constant(Constant::Text(text)) => format!(" {text:?}"),
+            Op::Foreign(foreign) => format!(" {}", foreign.symbol),
+            Op::Runtime(idopt_core::RuntimeCall::Domain(call)) => format!(".domain.{}", word(call)),
             Op::Runtime(call) => format!(".{}", word(call)),
             Op::Call(function) | Op::Closure { function, .. } => format!(" {function}"),
             Op::For { step: 1, info } | Op::While(info) | Op::ForEach { info, .. } => looping(info),

@@ -1,4 +1,4 @@
-//! Inlining. In the lenient form a call is the same as a copy of the body, so only cost decides.
+//! Inlining. In either form a call is the same as a copy of the body, so only cost decides.
 //!
 //! Functions are visited callees first, and simplified as they grow, since an inlined call often
 //! turns the application of a closure into another call.

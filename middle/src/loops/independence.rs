@@ -75,6 +75,21 @@ pub fn overwrites_foreign_array(region: &Region) -> bool {
     })
 }
 
+/// Whether `region` overwrites a slot of an array that it has loaded, chosen or carried, and that may
+/// therefore have another name as well.
+pub fn may_overwrite_an_alias(region: &Region) -> bool {
+    let mut named_inside = defined_in(region);
+    region.any(&mut |instruction| match instruction.op {
+        Op::Store { tracked: false, .. } => named_inside.contains(&instruction.operands[0]),
+        Op::Fill(_) | Op::Accumulate { .. } | Op::Scratch => {
+            let parameters = instruction.regions.iter().flat_map(|region| &region.parameters);
+            parameters.chain(&instruction.results).for_each(|made| _ = named_inside.remove(made));
+            false
+        }
+        _ => false,
+    })
+}
+
 /// The arrays from outside `region` that it stores into or updates, in order of first use.
 pub fn stored_arrays(region: &Region) -> Vec<Value> {
     let mut seen = defined_in(region);

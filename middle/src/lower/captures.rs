@@ -139,7 +139,9 @@ pub fn for_each_child<'a>(expr: &'a Expr, visit: &mut dyn FnMut(&'a Expr)) {
     };
     let children: Vec<&Expr> = match &expr.kind {
         ExprKind::Literal(_) | ExprKind::Variable(_) => return,
-        ExprKind::Tuple(all) | ExprKind::Primitive(_, all) => all.iter().collect(),
+        ExprKind::Tuple(all) | ExprKind::Primitive(_, all) | ExprKind::Foreign(_, all) => {
+            all.iter().collect()
+        }
         ExprKind::Component(only, _)
         | ExprKind::NewArray(only)
         | ExprKind::Collect(only)

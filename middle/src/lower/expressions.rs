@@ -1,9 +1,9 @@
 //! Expressions, conditionals and primitives.
 
-use idopt_core::{self as core, Binary, Comparison, Expr, ExprKind, Literal, Primitive};
+use idopt_core::{self as core, Binary, Comparison, Expr, ExprKind, Literal, Primitive, Read, Write};
 
 use super::Lowering;
-use crate::ir::{Constant, Op, Type, Value};
+use crate::ir::{Constant, Op, Presence, Type, Value};
 
 /// How to lower the arms of a conditional: as expressions, or as generators.
 pub type Arm<'f, L> = &'f mut dyn FnMut(&mut L, &Expr) -> Vec<Value>;
@@ -46,6 +46,12 @@ impl Lowering<'_, '_> {
             ExprKind::Primitive(primitive, operands) => {
                 let operands = self.exprs(operands);
                 self.primitive(*primitive, &operands, &self.layouts.flatten(expr.ty))
+            }
+            ExprKind::Foreign(foreign, operands) => {
+                let (op, operands) = (Op::Foreign(foreign.clone()), self.exprs(operands));
+                let types = &self.layouts.flatten(expr.ty)[..foreign.results.len()];
+                let results = self.builder.emit(op, &operands, Vec::new(), types);
+                if results.is_empty() { vec![self.builder.bool(false)] } else { results }
             }
             ExprKind::Lambda(_) => self.apply(expr, &[]),
             ExprKind::Apply(function, arguments) => {
@@ -143,6 +149,14 @@ impl Lowering<'_, '_> {
                 return vec![self.builder.value(Op::Same, &pair, Type::Bool)];
             }
             Primitive::Runtime(call) => Op::Runtime(call),
+            Primitive::Load { checked } => {
+                Op::Load { read: Read::Fetch, check_bounds: checked, presence: Presence::Full }
+            }
+            Primitive::Store { checked } => {
+                let store = Op::Store { write: Write::Store, check_bounds: checked, tracked: false };
+                self.builder.effect(store, operands);
+                return vec![self.builder.bool(false)];
+            }
         };
         self.builder.emit(op, operands, Vec::new(), types)
     }

@@ -1,5 +1,6 @@
 //! Arrays: a descriptor, followed by its dimensions and, if they are small, its data and states.
 
+pub mod foreign;
 pub mod services;
 
 use std::ptr::null_mut;

@@ -2,11 +2,21 @@
 
 use super::npy;
 use crate::Var;
+use crate::abi::array_flags::TRACED;
+use crate::array::{Array, Dimension};
 use crate::description::{Field, Scalar, Shape};
 use crate::text::Text;
 
-/// Puts the word of each argument into `words`.
+/// Puts the word of each argument into `words`. A sole array of strings takes them all.
 pub fn read(parameters: &[Field], typed: &[String], words: &[Var<u64>]) -> Result<(), String> {
+    if let [Field { shape: Shape::Array(1, element), .. }] = parameters
+        && **element == Shape::Scalar(Scalar::String)
+    {
+        let all = Array::new([Dimension { lower: 1, extent: typed.len() }].into_iter(), typed.len(), TRACED);
+        all.words().iter().zip(typed).for_each(|(word, text)| word.set(Text::from(&**text).bits()));
+        words[0].set(all.bits());
+        return Ok(());
+    }
     if parameters.len() != typed.len() {
         return Err(wrong_count(parameters, typed.len()));
     }

@@ -282,3 +282,11 @@ pub extern "C" fn idopt_write_string(stream: usize, text: Text) -> u64 {
 pub extern "C" fn idopt_clock() -> u64 {
     worker().run.started.elapsed().as_secs_f64().to_bits()
 }
+
+#[unsafe(no_mangle)]
+pub extern "C" fn idopt_flush() -> u64 {
+    worker().stack.require_room();
+    // SAFETY: null stands for all of C's output streams.
+    unsafe { libc::fflush(std::ptr::null_mut()) };
+    worker().run.streams().console.flush().is_err().into()
+}

@@ -45,6 +45,7 @@ impl<'p> Machine<'p> {
                 }
                 result
             }
+            ExprKind::Foreign(..) => unreachable!("only a strict program calls foreign code"),
             ExprKind::Lambda(lambda) => {
                 Value::Function(Rc::new(Closure { lambda, scope: scope.clone(), supplied: 0 }))
             }

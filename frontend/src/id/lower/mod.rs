@@ -72,6 +72,7 @@ impl Lowering<'_, '_> {
             body,
             prints_result: !is_silent,
             has_one_number_type: false,
+            is_strict: false,
         })
     }
 

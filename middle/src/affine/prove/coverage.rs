@@ -19,6 +19,10 @@ impl Attempt<'_> {
         nest: &Nest,
         unproved: &[&Access],
     ) -> Result<Option<Fill>> {
+        if !fill.tracked {
+            // That of a strict program, which answers for its own slots.
+            return Ok(Some(fill));
+        }
         let arrays = self.region.parameters.clone();
         let own: Vec<_> = nest.accesses.iter().filter(|access| arrays.contains(&access.array)).collect();
         let (stores, loads): (Vec<_>, Vec<_>) = own.iter().partition(|access| access.kind == Kind::Store);

@@ -19,7 +19,7 @@ use idopt_core::Comparison;
 pub use self::wide::{Forms, Wide, is_lanewise};
 use super::counted::{Counted, Range, has_loop};
 use super::emit::Emit;
-use super::independence::{check_can_leave_thread, is_write, stored_arrays};
+use super::independence::{check_can_leave_thread, is_write, may_overwrite_an_alias, stored_arrays};
 use super::nest::{Nest, Point, inputs, is_recomputable};
 use super::rewrite::{Refusal, Site, calls};
 use crate::effects::Effects;
@@ -88,7 +88,9 @@ impl<'a> Sum<'a> {
             || !self.checks(site).all(|check| is_recomputable(site, check))
         {
             Err("the sum needs a costly part of the loop around it")
-        } else if calls(self.around[0].body).iter().any(|callee| site.callees.overwriting.contains(callee)) {
+        } else if calls(self.around[0].body).iter().any(|callee| site.callees.overwriting.contains(callee))
+            || may_overwrite_an_alias(self.around[0].body)
+        {
             Err("an iteration may use a slot that another one sets")
         } else {
             Ok(())
