@@ -246,8 +246,12 @@ services! {
     ParseFloat = text::idopt_parse_float,
     IntToString = text::idopt_int_to_string,
     FloatToString = text::idopt_float_to_string,
+    NumberToString = text::idopt_number_to_string,
 
     OpenFile = streams::idopt_open_file,
+    FileExists = streams::idopt_file_exists,
+    NewStream = streams::idopt_new_stream,
+    Attach = streams::idopt_attach,
     OpenStringInput = streams::idopt_open_string_input,
     OpenStringOutput = streams::idopt_open_string_output,
     StreamText = streams::idopt_stream_text,

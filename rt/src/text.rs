@@ -126,6 +126,25 @@ pub extern "C" fn idopt_string_set(text: Text, index: i64, code: u64, site: Site
     text
 }
 
+/// A number in a language with one type of them. Whole ones of 2^63 and more have an exponent.
+pub fn number(value: f64) -> String {
+    let is_integer = value.fract() == 0.0 && value.abs() < i64::MAX as f64;
+    if is_integer { (value as i64).to_string() } else { format!("{value:?}") }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn idopt_number_to_string(bits: u64, decimals: i64) -> Text {
+    /// No float has more.
+    const MOST_DECIMALS: usize = 1074;
+    worker().stack.require_room();
+    // Adding zero takes the sign from a negative zero.
+    let value = f64::from_bits(bits) + 0.0;
+    Text::from(&*match usize::try_from(decimals) {
+        Ok(decimals) => format!("{value:.*}", decimals.min(MOST_DECIMALS)),
+        Err(_) => number(value),
+    })
+}
+
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_int_to_string(value: i64) -> Text {
     worker().stack.require_room();

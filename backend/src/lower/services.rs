@@ -105,6 +105,10 @@ impl<'c> Body<'_, 'c> {
             RuntimeCall::StringSet => Service::StringSet,
             RuntimeCall::IntToString => Service::IntToString,
             RuntimeCall::FloatToString => Service::FloatToString,
+            RuntimeCall::NumberToString => Service::NumberToString,
+            RuntimeCall::FileExists => Service::FileExists,
+            RuntimeCall::NewStream => Service::NewStream,
+            RuntimeCall::Attach => Service::Attach,
             RuntimeCall::OpenFile => Service::OpenFile,
             RuntimeCall::OpenStringInput => Service::OpenStringInput,
             RuntimeCall::OpenStringOutput => Service::OpenStringOutput,
@@ -125,7 +129,8 @@ impl<'c> Body<'_, 'c> {
             RuntimeCall::ParseFloat => Service::ParseFloat,
             RuntimeCall::Domain(call) => return vec![self.domain_call(call, operands, results[0])],
         };
-        let operands = if matches!(call, RuntimeCall::Clock | RuntimeCall::Flush) { &[] } else { operands };
+        let takes_void = matches!(call, RuntimeCall::Clock | RuntimeCall::Flush | RuntimeCall::NewStream);
+        let operands = if takes_void { &[] } else { operands };
         let mut arguments: Vec<_> =
             self.words(operands).into_iter().map(|word| self.code.to_bits(word)).collect();
         arguments.extend((call.may_fail() || call.may_wait()).then(|| self.site()));

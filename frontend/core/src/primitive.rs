@@ -46,6 +46,7 @@ pub enum Unary {
     Sqrt,
     Exp,
     Log,
+    Log2,
     Log10,
     Sin,
     Cos,
@@ -73,6 +74,10 @@ pub enum Binary {
     // On two floats.
     FloatDivide,
     Atan2,
+    /// C's `pow`.
+    FloatPower,
+    /// C's `fmod`: exact, and with the sign of the dividend.
+    FloatRemainder,
     /// A float to an integer power, by squaring from the lowest bit up; the reciprocal of that for
     /// a negative power.
     Power,
@@ -84,6 +89,13 @@ pub enum Binary {
     ShiftLeft,
     /// Arithmetic.
     ShiftRight,
+}
+
+impl Binary {
+    /// Whether it takes a call or a loop, and not an instruction or two.
+    pub fn is_costly(self) -> bool {
+        matches!(self, Self::Atan2 | Self::FloatPower | Self::FloatRemainder | Self::Power)
+    }
 }
 
 /// Float comparisons follow IEEE 754: only `NotEqual` holds of a NaN.
@@ -129,6 +141,15 @@ pub enum RuntimeCall {
     IntToString,
     /// `float -> string`, as results print.
     FloatToString,
+    /// `float, decimals -> string`. With a negative count, as results print where there is one type of number.
+    NumberToString,
+    /// `name -> int`: 1 if there is such a file, or else 0.
+    FileExists,
+    /// `void -> stream`: a closed stream, for `Attach`.
+    NewStream,
+    /// `stream, name, mode -> status`: opens a closed stream to read and overwrite a file from its start.
+    /// Modes: 0 a file that exists, 1 one that does not, 2 the stream's nameless file, 3 an empty one.
+    Attach,
     /// `name, mode -> stream, status`. Modes: 0 read, 1 write, 2 append. Streams 0, 1 and 2 are
     /// standard input, output and error.
     OpenFile,
@@ -185,6 +206,7 @@ impl RuntimeCall {
                 | StringSet
                 | IntToString
                 | FloatToString
+                | NumberToString
                 | StreamText
                 | ParseInt
                 | ParseFloat

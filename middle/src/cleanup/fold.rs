@@ -44,7 +44,9 @@ fn on_integers(binary: Binary, left: i64, right: i64) -> Option<i64> {
         Binary::Xor => left ^ right,
         Binary::ShiftLeft => left.checked_shl(right.try_into().ok()?)?,
         Binary::ShiftRight => left.checked_shr(right.try_into().ok()?)?,
-        Binary::FloatDivide | Binary::Atan2 | Binary::Power => return None,
+        Binary::FloatDivide | Binary::Atan2 | Binary::FloatPower | Binary::FloatRemainder | Binary::Power => {
+            return None;
+        }
     })
 }
 

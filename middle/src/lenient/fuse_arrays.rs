@@ -192,7 +192,7 @@ fn is_costly(instruction: &Instruction) -> bool {
             unary,
             Negate | Abs | Not | IntToFloat | FloatToInt | Floor | Ceiling | Truncate | Round
         ),
-        Op::Binary(binary) => matches!(binary, Binary::Atan2 | Binary::Power),
+        Op::Binary(binary) => binary.is_costly(),
         _ => false,
     }
 }

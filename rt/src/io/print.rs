@@ -15,7 +15,7 @@ use crate::memory::Gc;
 use crate::tasks::cell::State;
 use crate::tasks::deadlock;
 use crate::tasks::slot::Slot;
-use crate::text::{Text, character};
+use crate::text::{Text, character, number};
 
 /// The text of the result in `words`, which is empty if it prints nothing.
 pub fn result(description: &Description, words: &[Var<u64>]) -> Result<String, Gc<Failure>> {
@@ -242,12 +242,8 @@ impl<'a> Printer<'a> {
             Scalar::Void => "()".into(),
             Scalar::Bool => if word & 1 == 0 { "False" } else { "True" }.into(),
             Scalar::Int => (word as i64).to_string(),
-            Scalar::Float => match f64::from_bits(word) {
-                number if self.description.has_one_number_type && is_integer(number) => {
-                    (number as i64).to_string()
-                }
-                number => format!("{number:?}"),
-            },
+            Scalar::Float if self.description.has_one_number_type => number(f64::from_bits(word)),
+            Scalar::Float => format!("{:?}", f64::from_bits(word)),
             Scalar::Char => quote('\'', [character(word)]),
             Scalar::String => quote('"', text().chars()),
             Scalar::Symbol => format!("\\{}", text()),
@@ -260,11 +256,6 @@ impl<'a> Printer<'a> {
             self.text += &printed;
         }
     }
-}
-
-/// Larger whole numbers print with an exponent.
-fn is_integer(number: f64) -> bool {
-    number.fract() == 0.0 && number.abs() < i64::MAX as f64
 }
 
 /// The arrays that the contents are, unless a failure or a deadlock has left a hole in one.

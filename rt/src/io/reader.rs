@@ -117,6 +117,16 @@ impl Reader {
         text.parse().map_err(|_| Fault::Error)
     }
 
+    /// Puts `text` in place of the bytes that come next, and moves past it. Returns where it starts.
+    pub fn overwrite(&mut self, text: &str) -> usize {
+        let (start, end) = (self.cursor.byte, self.cursor.byte + text.len());
+        // The source must not give the old bytes later.
+        let _ = end.checked_sub(1).map(|last| self.byte(last));
+        self.bytes.splice(start..end.min(self.bytes.len()), text.bytes());
+        self.cursor = Cursor { byte: end, character: self.cursor.character + text.chars().count() };
+        start
+    }
+
     /// In characters, from 0.
     pub fn position(&self) -> usize {
         self.cursor.character

@@ -2,8 +2,10 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Cursor, ErrorKind, Seek, SeekFrom, Write};
+use std::path::Path;
 use std::sync::MutexGuard;
 
+use super::attached::{Attached, Mode};
 use super::console::Console;
 use super::reader::{Fault, Reader};
 use crate::abi::SiteId;
@@ -30,6 +32,9 @@ enum Stream {
         length: usize,
         is_closed: bool,
     },
+    Attached(Attached),
+    /// Closed. It keeps its nameless file, to be attached again.
+    Detached(Attached),
     Closed,
 }
 
@@ -71,6 +76,7 @@ impl Streams {
     pub fn finish(&mut self, result: &str) -> io::Result<()> {
         let files = self.table.iter_mut().try_for_each(|stream| match stream {
             Stream::File(file) => file.flush(),
+            Stream::Attached(file) => file.flush(),
             _ => Ok(()),
         });
         if !result.is_empty() {
@@ -87,6 +93,7 @@ impl Streams {
     fn reader(&mut self, stream: usize) -> Result<&mut Reader, Fault> {
         match self.table.get_mut(stream) {
             Some(Stream::Input(reader)) => Ok(reader),
+            Some(Stream::Attached(file)) => Ok(&mut file.reader),
             Some(Stream::StandardInput) => {
                 // A prompt must be seen before its answer is awaited.
                 let _ = self.console.flush();
@@ -101,6 +108,7 @@ impl Streams {
             Some(Stream::StandardOutput) => self.console.write(text),
             Some(Stream::StandardError) => self.console.write_error(text),
             Some(Stream::File(file)) => file.write_all(text.as_bytes()),
+            Some(Stream::Attached(file)) => file.write(text),
             Some(Stream::Text { written, position, length, is_closed: false }) => {
                 for character in text.chars() {
                     if position == length {
@@ -141,6 +149,34 @@ pub extern "C" fn idopt_open_file(name: Text, mode: u64) -> Reply {
 }
 
 #[unsafe(no_mangle)]
+pub extern "C" fn idopt_file_exists(name: Text) -> u64 {
+    worker().stack.require_room();
+    Path::new(&name.to_string()).exists().into()
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn idopt_new_stream() -> u64 {
+    streams().add(Stream::Closed)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn idopt_attach(stream: usize, name: Text, mode: Mode) -> u64 {
+    let mut streams = streams();
+    let Some(slot) = streams.table.get_mut(stream) else { return Fault::Error as u64 };
+    let attached = match std::mem::replace(slot, Stream::Closed) {
+        Stream::Attached(file) | Stream::Detached(file) if file.is_nameless() && mode == Mode::Nameless => {
+            file.rewound()
+        }
+        Stream::Closed | Stream::Detached(_) => Attached::open(name.to_string(), mode),
+        open => {
+            *slot = open;
+            Err(Fault::Error)
+        }
+    };
+    status(attached.map(|file| *slot = Stream::Attached(file)))
+}
+
+#[unsafe(no_mangle)]
 pub extern "C" fn idopt_open_string_input(text: Text) -> u64 {
     streams().add(Stream::Input(Reader::new(Cursor::new(text.to_string()))))
 }
@@ -175,13 +211,20 @@ fn wake_readers_if_complete(stream: usize) {
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_close(stream: usize) -> u64 {
     let outcome = match streams().table.get_mut(stream) {
-        None | Some(Stream::Closed | Stream::Text { is_closed: true, .. }) => Err(Fault::Error),
+        None | Some(Stream::Closed | Stream::Detached(_) | Stream::Text { is_closed: true, .. }) => {
+            Err(Fault::Error)
+        }
         Some(Stream::Text { is_closed, .. }) => {
             *is_closed = true;
             Ok(())
         }
         Some(open) => match std::mem::replace(open, Stream::Closed) {
             Stream::File(mut file) => file.flush().map_err(Fault::from),
+            Stream::Attached(file) if file.is_nameless() => {
+                *open = Stream::Detached(file);
+                Ok(())
+            }
+            Stream::Attached(mut file) => file.flush().map_err(Fault::from),
             _ => Ok(()),
         },
     };

@@ -110,6 +110,7 @@ fn unary<'p>(operator: Unary, operand: &Value<'p>) -> Value<'p> {
             Unary::Sqrt => number.sqrt(),
             Unary::Exp => number.exp(),
             Unary::Log => number.ln(),
+            Unary::Log2 => number.log2(),
             Unary::Log10 => number.log10(),
             Unary::Sin => number.sin(),
             Unary::Cos => number.cos(),
@@ -150,6 +151,8 @@ fn binary<'p>(operator: Binary, left: &Value<'p>, right: &Value<'p>) -> Value<'p
         (Binary::Min, Float(left), Float(right)) => Float(if right < left { *right } else { *left }),
         (Binary::Max, Float(left), Float(right)) => Float(if right > left { *right } else { *left }),
         (Binary::Atan2, Float(left), Float(right)) => Float(left.atan2(*right)),
+        (Binary::FloatPower, Float(left), Float(right)) => Float(left.powf(*right)),
+        (Binary::FloatRemainder, Float(left), Float(right)) => Float(left % right),
         (Binary::Power, Float(base), Int(exponent)) => Float(power(*base, *exponent)),
         _ => unreachable!("ill-typed Core: operands of {operator:?}"),
     }

@@ -3,7 +3,7 @@
 //! A value is emitted in the form that its user asks for: indices stay scalars, and arithmetic
 //! becomes vectors. What has no vector form is computed lane by lane and packed.
 
-use idopt_core::{Binary, Unary};
+use idopt_core::Unary;
 use rustc_hash::FxHashSet;
 
 use crate::ir::*;
@@ -39,7 +39,7 @@ pub struct Wide<'a> {
 pub fn is_lanewise(values: &Values, instruction: &Instruction) -> bool {
     let are_numbers = |list: &[Value]| list.iter().all(|&value| values[value].element() != Element::Pointer);
     let has_vector_form = match instruction.op {
-        Op::Binary(binary) => !matches!(binary, Binary::Atan2 | Binary::Power),
+        Op::Binary(binary) => !binary.is_costly(),
         Op::Unary(unary) => {
             use Unary::*;
             matches!(unary, Negate | Abs | Not | IntToFloat | Floor | Ceiling | Truncate | Round | Sqrt)
