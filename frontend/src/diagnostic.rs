@@ -29,6 +29,23 @@ impl Diagnostic {
         Self { title: title.into(), labels: vec![Label { span, text: String::new() }], hint: None }
     }
 
+    /// A character that starts no token. The hint is for one that does not just look like an ASCII sign.
+    pub(crate) fn stray(span: Span, character: char, hint: &str) -> Self {
+        let (name, hint) = match character {
+            '“' | '”' | '„' => ("curly quote", "write a straight quote, \""),
+            '‘' | '’' => ("curly quote", "write a straight quote, '"),
+            '−' => ("Unicode minus sign", "write the ASCII hyphen, -"),
+            '‐'..='―' => ("Unicode dash", "write the ASCII hyphen, -, for a minus sign"),
+            '×' | '∗' | '·' => ("Unicode multiplication sign", "write *"),
+            '≤' | '≥' | '≠' => ("Unicode comparison sign", "write <=, >= or <>"),
+            '\u{200B}'..='\u{200F}' | '\u{FEFF}' | '\u{AD}' => ("invisible character", "delete it"),
+            '←' | '→' => ("Unicode arrow", hint),
+            _ => ("character", hint),
+        };
+        let shown = character.escape_debug();
+        Self::new(span, format!("unexpected {name} `{shown}` (U+{:04X})", u32::from(character))).hint(hint)
+    }
+
     /// Says what is wrong at the place of the error.
     pub(crate) fn label(mut self, text: impl Into<String>) -> Self {
         self.labels[0].text = text.into();
@@ -71,6 +88,15 @@ impl Diagnostic {
 /// "1 field", "2 fields".
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// "expected a, b or c".
+pub(crate) fn expected_one_of(words: &[String]) -> String {
+    match words.split_last() {
+        None => String::new(),
+        Some((only, [])) => format!("expected {only}"),
+        Some((last, others)) => format!("expected {} or {last}", others.join(", ")),
+    }
 }
 
 /// The text of the errors, each with its place, source line and hint.

@@ -3,9 +3,11 @@
 //! The passes recurse over the program, so call them on a thread with a large stack: the deepest
 //! nesting that [`limits`] allows needs several hundred megabytes in a debug build.
 
+mod builder;
 mod diagnostic;
 mod id;
 pub mod limits;
+mod name;
 pub mod preprocess;
 mod print;
 mod settings;

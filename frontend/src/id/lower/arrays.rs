@@ -3,7 +3,8 @@
 use idopt_core as core;
 use idopt_core::{Evaluation, ExprKind as Core, Mutability, Span, TypeId};
 
-use super::{Lowered, Lowering, binding, block, node};
+use super::{Lowered, Lowering};
+use crate::builder::{Build, binding, block, node};
 use crate::id::context::Binder;
 use crate::id::tree::{Accumulate, Arrays, Expr, ExprKind};
 
@@ -38,7 +39,7 @@ impl Lowering<'_, '_> {
         for (array, bounds) in arrays {
             statements.push(binding(
                 array,
-                node(Core::NewArray(Box::new(bounds)), self.state.variables[array].ty, span),
+                node(Core::NewArray(Box::new(bounds)), self.state.tables.variables[array].ty, span),
             ));
         }
         self.name(body, &mut statements);
@@ -99,7 +100,7 @@ impl Lowering<'_, '_> {
         let mut writes = Vec::new();
         for ((array, index), value) in arrays.iter().zip(indices).zip(values) {
             let array = self.variable(self.state.bound[array], span);
-            let how = match self.state.types[array.ty] {
+            let how = match self.state.tables.types[array.ty] {
                 core::Type::Array { mutability: Mutability::Functional, .. } => core::Write::Define,
                 _ => core::Write::Put,
             };

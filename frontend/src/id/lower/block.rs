@@ -7,7 +7,8 @@ use idopt_core as core;
 use idopt_core::{Span, TypeId, Variable};
 use rustc_hash::FxHashMap;
 
-use super::{Lowered, Lowering, binding, block};
+use super::{Lowered, Lowering};
+use crate::builder::{Build, binding, block};
 use crate::id::context::{Binder, Reach};
 use crate::id::library;
 use crate::id::tree::{Block, Expr, ExprKind, Layout, PatternKind, Role, Statement};

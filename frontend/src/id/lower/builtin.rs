@@ -3,8 +3,8 @@
 use idopt_core as core;
 use idopt_core::{Comparison, ExprKind as Core, Primitive, Span, TypeId};
 
-use super::expr::apply;
-use super::{Lowered, Lowering, block, node};
+use super::{Lowered, Lowering};
+use crate::builder::{Build, apply, block, node};
 use crate::id::context::Binder;
 use crate::id::library::Builtin;
 use crate::id::types::Type;
@@ -22,7 +22,7 @@ impl Lowering<'_, '_> {
     ) -> Lowered {
         let (mut parameters, mut result) = (Vec::new(), function);
         while self.context.types.parameter(self.context.scheme(binder).ty, parameters.len()).is_some() {
-            let core::Type::Function { parameter, result: rest } = self.state.types[result] else {
+            let core::Type::Function { parameter, result: rest } = self.state.tables.types[result] else {
                 unreachable!("an instance of a function's type is one")
             };
             parameters.push(parameter);
@@ -75,7 +75,7 @@ impl Lowering<'_, '_> {
 
     /// Scalars are the same if they are equal. Values without an identity are never the same.
     fn same(&mut self, operands: Vec<core::Expr>, boolean: TypeId, span: Span) -> core::Expr {
-        let primitive = match self.state.types[operands[0].ty] {
+        let primitive = match self.state.tables.types[operands[0].ty] {
             core::Type::Array { .. } | core::Type::Data(_) => Primitive::Same,
             core::Type::Bool | core::Type::Int | core::Type::Float | core::Type::Char => {
                 Primitive::Compare(Comparison::Equal)

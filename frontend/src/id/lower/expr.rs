@@ -3,7 +3,8 @@
 use idopt_core as core;
 use idopt_core::{Evaluation, ExprKind as Core, Span, TypeId, Variable};
 
-use super::{Lowered, Lowering, block, node};
+use super::{Lowered, Lowering};
+use crate::builder::{Build, apply, block, conditional, node};
 use crate::id::context::{Binder, Constructor, Field, Overload};
 use crate::id::infer;
 use crate::id::syntax::Mark;
@@ -128,7 +129,7 @@ impl Lowering<'_, '_> {
         ty: TypeId,
         span: Span,
     ) -> Lowered {
-        if self.state.types[ty] == core::Type::Bool {
+        if self.state.tables.types[ty] == core::Type::Bool {
             return Ok(node(Core::Literal(core::Literal::Bool(constructor.tag == 1)), ty, span));
         }
         let (mut statements, mut lowered) = (Vec::new(), Vec::new());
@@ -170,7 +171,7 @@ impl Lowering<'_, '_> {
         span: Span,
     ) -> core::Expr {
         let object = self.variable(object, span);
-        let ty = self.state.types.data_type(object.ty).constructors[usize::from(tag)].fields[field].ty;
+        let ty = self.state.tables.types.data_type(object.ty).constructors[usize::from(tag)].fields[field].ty;
         node(Core::Read(how, Box::new(core::Place::Field { object, tag, field })), ty, span)
     }
 
@@ -234,7 +235,7 @@ impl Lowering<'_, '_> {
     }
 
     fn range_list(&mut self, range: &Range, ty: TypeId, span: Span) -> Lowered {
-        let int = self.state.types.intern(core::Type::Int);
+        let int = self.state.tables.types.intern(core::Type::Int);
         let index = self.temporary(int);
         let control = self.range(index, range)?;
         let body = core::Expr { kind: Core::Yield(Box::new(self.variable(index, span))), ..self.void(span) };
@@ -280,19 +281,4 @@ pub(super) fn reading(mark: Mark) -> core::Read {
         Mark::Bang => core::Read::Take,
         Mark::DoubleBang => core::Read::Examine,
     }
-}
-
-pub(super) fn apply(function: core::Expr, arguments: Vec<core::Expr>, ty: TypeId, span: Span) -> core::Expr {
-    if arguments.is_empty() { function } else { node(Core::Apply(Box::new(function), arguments), ty, span) }
-}
-
-pub(super) fn conditional(
-    condition: core::Expr,
-    then: core::Expr,
-    otherwise: core::Expr,
-    span: Span,
-) -> core::Expr {
-    let ty = then.ty;
-    let [condition, then, otherwise] = [condition, then, otherwise].map(Box::new);
-    node(Core::If { condition, then, otherwise }, ty, span)
 }

@@ -7,8 +7,9 @@ use idopt_core as core;
 use idopt_core::{Comparison, ExprKind as Core, Primitive, RuntimeCall, Span, TypeId, Variable};
 
 use super::decision::{self, Decision, Key, Path, PathId, Plan};
-use super::expr::{apply, conditional, reading};
-use super::{Lowered, Lowering, binding, block, node};
+use super::expr::reading;
+use super::{Lowered, Lowering};
+use crate::builder::{Build, apply, binding, block, conditional, node};
 use crate::id::tree::{Clause, Expr, Pattern, PatternKind};
 use crate::{Diagnostic, limits};
 
@@ -41,7 +42,7 @@ impl Lowering<'_, '_> {
     ) -> Lowered {
         let (mut parameters, mut result) = (Vec::new(), ty);
         for _ in &clauses[0].patterns {
-            let core::Type::Function { parameter, result: rest } = self.state.types[result] else {
+            let core::Type::Function { parameter, result: rest } = self.state.tables.types[result] else {
                 unreachable!("a function has a function's type")
             };
             parameters.push(self.temporary(parameter));
@@ -163,7 +164,7 @@ impl Lowering<'_, '_> {
         let mut arguments = Vec::new();
         for &(binder, path) in &state.plan.variables[clause] {
             let variable = self.part(state, path, statements);
-            let name = &mut self.state.variables[variable].name;
+            let name = &mut self.state.tables.variables[variable].name;
             if name.is_empty() {
                 *name = self.context.binders[binder].name.to_string();
             }
@@ -216,9 +217,9 @@ impl Lowering<'_, '_> {
         default: Option<core::Expr>,
     ) -> core::Expr {
         let (ty, span) = (arms[0].1.ty, tested.span);
-        match self.state.types[tested.ty] {
+        match self.state.tables.types[tested.ty] {
             core::Type::Void => {
-                let boolean = self.state.types.intern(core::Type::Bool);
+                let boolean = self.state.tables.types.intern(core::Type::Bool);
                 let yes = Box::new(node(Core::Literal(core::Literal::Bool(true)), boolean, span));
                 let has_arrived = node(Core::After(Box::new(tested), yes), boolean, span);
                 conditional(has_arrived, arms.remove(0).1, self.fail(NO_MATCH.into(), ty, span), span)
@@ -260,7 +261,7 @@ impl Lowering<'_, '_> {
             zero.ty,
             span,
         );
-        let boolean = self.state.types.intern(core::Type::Bool);
+        let boolean = self.state.tables.types.intern(core::Type::Bool);
         node(Core::Primitive(Primitive::Compare(Comparison::Equal), vec![order, zero]), boolean, span)
     }
 }

@@ -4,8 +4,8 @@
 use idopt_core as core;
 use idopt_core::{ExprKind as Core, Mutability, Span, Variable};
 
-use super::expr::apply;
-use super::{Lowered, Lowering, block, node};
+use super::{Lowered, Lowering};
+use crate::builder::{Build, apply, block, node};
 use crate::id::array_name::ArrayName;
 use crate::id::library::{self, Builtin};
 use crate::id::types::{Head, Type};
@@ -20,7 +20,7 @@ impl Lowering<'_, '_> {
                     library::family_member(self.context, family, ArrayName { count: 1, rank, mutability });
                 let array = object.ty;
                 let function =
-                    self.state.types.intern(core::Type::Function { parameter: array, result: array });
+                    self.state.tables.types.intern(core::Type::Function { parameter: array, result: array });
                 let function =
                     self.instance(member.expect("the family covers it"), arguments, function, span)?;
                 Ok(apply(function, vec![object], array, span))
@@ -43,7 +43,9 @@ impl Lowering<'_, '_> {
     fn manage_object(&mut self, action: Builtin, object: core::Expr, span: Span) -> core::Expr {
         let (mut statements, mut arms, ty) = (Vec::new(), Vec::new(), object.ty);
         let object = self.name(object, &mut statements);
-        for (constructor, tag) in self.state.types.data_type(ty).constructors.clone().iter().zip(0u16..) {
+        for (constructor, tag) in
+            self.state.tables.types.data_type(ty).constructors.clone().iter().zip(0u16..)
+        {
             let slots = constructor.fields.iter().map(|field| field.mutability).enumerate();
             let arm = match action {
                 Builtin::Clear => self.clear_fields(object, tag, slots, span),

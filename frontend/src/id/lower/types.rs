@@ -43,10 +43,10 @@ impl Lowering<'_, '_> {
             Head::Data(data) if data == self.context.library.data("bool") => core::Type::Bool,
             Head::Data(data) => {
                 let lowered = self.data_type(data, &arguments, parts, span)?;
-                self.state.types[lowered].clone()
+                self.state.tables.types[lowered].clone()
             }
         };
-        let lowered = self.state.types.intern(lowered);
+        let lowered = self.state.tables.types.intern(lowered);
         self.state.core_types.insert(ty, lowered);
         Ok(lowered)
     }
@@ -91,12 +91,12 @@ impl Lowering<'_, '_> {
         let data = key.0;
         let info = &self.context.data[data];
         let (style, count) = (info.style, info.constructors.len());
-        let id = self.state.types.data.push(core::DataType {
+        let id = self.state.tables.types.data.push(core::DataType {
             name: info.name.to_string(),
             style,
             constructors: Vec::new(),
         });
-        let lowered = self.state.types.intern(core::Type::Data(id));
+        let lowered = self.state.tables.types.intern(core::Type::Data(id));
         self.state.core_data.insert(key, lowered);
         for tag in 0..count as u16 {
             let constructor = Constructor { data, tag };
@@ -109,7 +109,7 @@ impl Lowering<'_, '_> {
                 fields.push(core::Field { name, ty, mutability: field.mutability });
             }
             let name = self.context.constructor(constructor).name.to_string();
-            self.state.types.data[id].constructors.push(core::Constructor { name, fields });
+            self.state.tables.types.data[id].constructors.push(core::Constructor { name, fields });
         }
         Ok(lowered)
     }

@@ -205,22 +205,14 @@ impl<'a> Lexer<'a> {
     }
 
     fn stray(&self, start: usize, character: char) -> Diagnostic {
-        let (name, hint) = match character {
-            '“' | '”' | '„' => ("curly quote", "write a straight quote, \""),
-            '‘' | '’' => ("curly quote", "write a straight quote, '"),
-            '−' => ("Unicode minus sign", "write the ASCII hyphen, -"),
-            '‐'..='―' => ("Unicode dash", "write the ASCII hyphen, -, for a minus sign"),
-            '×' | '∗' | '·' => ("Unicode multiplication sign", "write *"),
-            '←' => ("Unicode arrow", "write <-"),
-            '→' => ("Unicode arrow", "write ->"),
-            '≤' | '≥' | '≠' => ("Unicode comparison sign", "write <=, >= or <>"),
-            '\u{200B}'..='\u{200F}' | '\u{FEFF}' | '\u{AD}' => ("invisible character", "delete it"),
-            '&' => ("character", "write `and` between conditions and `;` between generators"),
-            '\\' => ("character", "a symbol is a backslash and a name, such as \\north"),
-            _ => ("character", "outside strings and comments, Id uses letters, digits and ASCII signs"),
+        let hint = match character {
+            '←' => "write <-",
+            '→' => "write ->",
+            '&' => "write `and` between conditions and `;` between generators",
+            '\\' => "a symbol is a backslash and a name, such as \\north",
+            _ => "outside strings and comments, Id uses letters, digits and ASCII signs",
         };
-        let shown = character.escape_debug();
-        self.error(start, format!("unexpected {name} `{shown}` (U+{:04X})", u32::from(character))).hint(hint)
+        Diagnostic::stray(Span { start: start as u32, end: self.at as u32, ..self.span }, character, hint)
     }
 
     fn rest(&self) -> &'a str {

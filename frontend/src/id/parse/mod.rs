@@ -16,6 +16,7 @@ use idopt_core::{FileId, Sources, Span};
 use lalrpop_util::ParseError;
 
 use super::syntax::{Expr, Statement};
+use crate::diagnostic::expected_one_of;
 use crate::{Diagnostic, limits};
 pub use include::program;
 use token::{Spanned, Token};
@@ -119,11 +120,7 @@ fn describe(expected: &[&str]) -> String {
             })
             .collect()
     };
-    match words.split_last() {
-        None => String::new(),
-        Some((only, [])) => format!("expected {only}"),
-        Some((last, others)) => format!("expected {} or {last}", others.join(", ")),
-    }
+    expected_one_of(&words)
 }
 
 /// A hint for the slips that people from other languages make.
