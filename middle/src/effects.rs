@@ -65,18 +65,6 @@ impl BitOrAssign for Effects {
     }
 }
 
-impl Module {
-    /// Whether a delayed expression has an effect. Any use of any value may then start one.
-    pub fn delays_effects(&self) -> bool {
-        let summaries = Summaries::of(self);
-        let mut is_such = |each: &Instruction| {
-            each.op == Op::Lazy
-                && summaries.region(&each.regions[0]).intersects(Effects::STORES | Effects::MUTATES)
-        };
-        self.functions.values().any(|function| function.body.any(&mut is_such))
-    }
-}
-
 /// The effects of calling each function of a module.
 pub struct Summaries {
     functions: SecondaryMap<FunctionId, Effects>,

@@ -2,6 +2,7 @@
 
 pub mod affine;
 mod analysis;
+mod audit;
 mod buffers;
 mod cleanup;
 pub mod effects;

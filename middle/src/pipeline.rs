@@ -3,6 +3,7 @@
 use idopt_core::{Program, Sources};
 use rustc_hash::FxHashSet;
 
+use crate::analysis::delays::{delays_effects, prints_delays};
 use crate::cleanup::{dead, hoist, simplify, unchecked};
 use crate::ir::{Form, Module, verify};
 use crate::lenient::{
@@ -10,7 +11,7 @@ use crate::lenient::{
     tail_recursion,
 };
 use crate::lower::{BindingNames, lower};
-use crate::{Options, affine, buffers, loops, schedule, strict, unroll};
+use crate::{Options, affine, audit, buffers, loops, schedule, strict, unroll};
 
 struct Context<'a> {
     options: &'a Options,
@@ -84,6 +85,7 @@ const ORDERED_PASSES: &[Pass] = &[
     CLEAN_UP,
     ("transform-nests", 3, |module, context| affine::transform_nests(module, context.options)),
     CLEAN_UP,
+    ("audit-clauses", 1, |module, _| audit::audit_clauses(module)),
     ("gather-updates", 2, |module, context| loops::gather_updates(module, context.options)),
     ("block-contractions", 3, |module, context| loops::block_contractions(module, context.options)),
     ("jam-sums", 3, |module, context| loops::jam_sums(module, context.options)),
@@ -123,7 +125,7 @@ pub fn compile(
     };
     let (mut module, names) = lower(program, sources, options);
     check(FIRST, &module)?;
-    let lenient_level = if module.delays_effects() { 0 } else { options.level };
+    let lenient_level = if delays_effects(&module) || prints_delays(&module) { 0 } else { options.level };
     let context = Context { options, sources, names, lenient_level };
     let opening = if program.is_strict { STRICT_PASSES } else { LENIENT_PASSES };
     for (name, level, pass) in opening.iter().chain(ORDERED_PASSES) {

@@ -51,6 +51,12 @@ impl Classes {
         Class(self.sets.find(self.first_node[function] + value.index()))
     }
 
+    /// The class of what each slot of a structure holds.
+    pub fn contents(&self, structure: Class) -> impl Iterator<Item = (Slot, Class)> {
+        let slots = self.contents.get(&structure.0).into_iter().flatten();
+        slots.map(|(&slot, &node)| (slot, Class(self.sets.find(node))))
+    }
+
     fn constrain(&mut self, module: &Module, id: FunctionId, instruction: &Instruction) {
         let base = self.first_node[id];
         let nodes = |values: &[Value]| values.iter().map(|value| base + value.index()).collect::<Vec<_>>();

@@ -2,4 +2,6 @@
 
 pub mod calls;
 pub mod classes;
+pub mod delays;
 pub mod graph;
+pub mod quiet;

@@ -3,9 +3,8 @@
 //! Code whose failure would not end the run keeps its checks, since a correct program may rely on
 //! them: an unneeded binding may well be out of bounds. So does any function that such code calls.
 
-use rustc_hash::FxHashSet;
-
 use crate::Options;
+use crate::analysis::quiet::{keeps_failure_quiet, quiet_functions};
 use crate::ir::*;
 
 pub fn drop_checks(module: &mut Module, options: &Options) {
@@ -19,20 +18,7 @@ pub fn drop_checks(module: &mut Module, options: &Options) {
             .body
             .any(&mut |each| matches!(each.op, Op::Store { .. }) && each.operands.iter().any(is_late))
     });
-    let mut work = Vec::new();
-    for function in module.functions.values() {
-        function.body.walk(&mut |each| {
-            if contains_failure(each) {
-                each.walk(&mut |nested| work.extend(nested.callee()));
-            }
-        });
-    }
-    let mut guarded = FxHashSet::default();
-    while let Some(id) = work.pop() {
-        if guarded.insert(id) {
-            module.functions[id].body.walk(&mut |each| work.extend(each.callee()));
-        }
-    }
+    let guarded = quiet_functions(module);
     module
         .functions
         .iter_mut()
@@ -40,12 +26,8 @@ pub fn drop_checks(module: &mut Module, options: &Options) {
         .for_each(|(_, function)| drop_in(&mut function.body, has_links));
 }
 
-fn contains_failure(instruction: &Instruction) -> bool {
-    matches!(instruction.op, Op::Spawn(kind) if kind != TaskKind::Required)
-}
-
 fn drop_in(region: &mut Region, has_links: bool) {
-    for instruction in region.instructions.iter_mut().filter(|each| !contains_failure(each)) {
+    for instruction in region.instructions.iter_mut().filter(|each| !keeps_failure_quiet(each)) {
         if let (Op::Load { presence: presence @ Presence::Settled, .. }, false) =
             (&mut instruction.op, has_links)
         {

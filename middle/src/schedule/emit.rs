@@ -55,6 +55,8 @@ pub struct Emitter<'e> {
     pub speculates: bool,
     /// The code is inside a `Drain`, and passes no structure to a function.
     pub is_drained: bool,
+    /// The code defines the slots of an open fill, each of which arrives or fails by itself.
+    pub by_parts: bool,
     pub thunks: Vec<Thunk>,
     /// How the arrays of the recurrences around this code are read, whatever their class says.
     pub own_arrays: FxHashMap<Value, Presence>,
@@ -93,6 +95,7 @@ impl Emitter<'_> {
             version: Version { eager: own != id, optimism: 0 },
             speculates: optimize && own == id,
             is_drained: false,
+            by_parts: false,
             thunks: Vec::new(),
             own_arrays: FxHashMap::default(),
             last_cell: None,
@@ -133,8 +136,9 @@ impl Emitter<'_> {
     }
 
     fn region_in_place(&mut self, graph: &Graph) -> Vec<Arrival> {
-        for &value in graph.plan.needed.iter().filter(|value| !graph.definitions.contains_key(value)) {
-            self.settle(value);
+        if !self.by_parts {
+            let inputs = graph.plan.needed.iter().filter(|value| !graph.definitions.contains_key(value));
+            inputs.for_each(|&value| self.settle(value));
         }
         for step in &graph.plan.steps {
             self.step(graph, step);
@@ -158,7 +162,7 @@ impl Emitter<'_> {
         });
         let runs_in_place = match code.cost.hazard {
             Full => true,
-            Settled => step.may_fail || self.version.eager,
+            Settled => (step.may_fail && !self.by_parts) || self.version.eager,
             Pending => step.may_wait,
         };
         if runs_in_place {
@@ -172,7 +176,7 @@ impl Emitter<'_> {
             self.bind(sources, &results);
         }
         for source in sources {
-            if self.version.eager || graph.plan.needed.contains(source) {
+            if self.version.eager || (graph.plan.needed.contains(source) && !self.by_parts) {
                 self.settle(*source);
             }
         }
@@ -181,7 +185,10 @@ impl Emitter<'_> {
     fn node(&mut self, node: &Node, is_needed: bool) {
         self.builder.span = node.instruction.span;
         node.forces.iter().for_each(|&value| _ = self.force(value));
+        let by_parts = self.by_parts;
+        self.by_parts &= node.duty.builds;
         let results = self.speculate(node, is_needed);
+        self.by_parts = by_parts;
         self.builder.span = node.instruction.span;
         self.bind(&node.instruction.results, &results);
     }

@@ -29,6 +29,7 @@ use self::strictness::{Graph, Strictness};
 
 use crate::analysis::calls::CallGraph;
 use crate::analysis::classes::{Class, Classes, Slot};
+use crate::analysis::delays::delays_effects;
 use crate::ir::*;
 use crate::lower::BindingNames;
 
@@ -36,7 +37,7 @@ use crate::lower::BindingNames;
 pub fn schedule(module: &mut Module, optimize: bool, names: &BindingNames) {
     let calls = CallGraph::of(module);
     let mut graphs = Strictness::analyse(module, &calls, optimize);
-    plan::plan(&mut graphs, optimize, module.delays_effects());
+    plan::plan(&mut graphs, optimize, delays_effects(module));
     let mut facts = Facts {
         classes: Classes::of(module),
         calls,

@@ -93,17 +93,15 @@ impl Emitter<'_> {
         if !self.optimize
             || (is_recurrent && !(is_restartable(node) && region.only_indexes(&region.parameters)))
         {
-            return self.open_fill(node, None);
+            return self.open_fill(node);
         }
         let (outer, thunks) = (self.version, self.thunks.len());
         self.version.optimism += u8::from(is_recurrent);
         let (parameters, code) = self.fill_region(node, Settled);
         self.version = outer;
-        if code.cost.waits() && is_recurrent {
+        if code.cost.waits() {
             self.thunks.truncate(thunks);
-            return self.open_fill(node, None);
-        } else if code.cost.waits() {
-            return self.open_fill(node, Some((parameters, code)));
+            return self.open_fill(node);
         }
         let mut presences = code.presences();
         let mut versions = vec![(parameters, code)];
@@ -126,7 +124,10 @@ impl Emitter<'_> {
         let graph = &node.graphs[0];
         self.own_arrays.extend(graph.region.parameters.iter().map(|&array| (array, presence)));
         let parameters = graph.region.parameters.iter().map(|&array| self.declare(array, Full)).collect();
-        (parameters, self.region(graph))
+        let outer = std::mem::replace(&mut self.by_parts, presence == Pending);
+        let code = self.region(graph);
+        self.by_parts = outer;
+        (parameters, code)
     }
 
     /// The dataflow version of a closed recurrence. Its other results are as late as `presences`.
@@ -162,13 +163,13 @@ impl Emitter<'_> {
     }
 
     /// The arrays exist at once, and a task fills them while their readers wait.
-    fn open_fill(&mut self, node: &Node, emitted: Option<(Vec<Value>, Fragment)>) -> Vec<Arrival> {
+    fn open_fill(&mut self, node: &Node) -> Vec<Arrival> {
         let (instruction, region) = (node.instruction, node.graphs[0].region);
         let count = region.parameters.len();
         for &array in region.parameters.iter().chain(&instruction.results[..count]) {
             self.may_find(array, None, Pending);
         }
-        let (arrays, code) = emitted.unwrap_or_else(|| self.fill_region(node, Pending));
+        let (arrays, code) = self.fill_region(node, Pending);
         let mut bounds = self.operands(instruction);
         for &array in &arrays {
             let own: Vec<_> = bounds.drain(..2 * self.builder.values[array].rank()).collect();

@@ -17,7 +17,7 @@ impl Simplifier<'_> {
     pub(super) fn nested(&mut self, instruction: &mut Instruction) -> Option<Vec<Value>> {
         match instruction.op {
             Op::If => match self.known(instruction.operands[0]) {
-                Some(&Constant::Bool(holds)) => {
+                Some(&Constant::Bool(holds)) if !self.drops_last_update(instruction, holds) => {
                     return Some(self.splice(instruction.regions.swap_remove(usize::from(!holds))));
                 }
                 _ => {
@@ -53,6 +53,15 @@ impl Simplifier<'_> {
             self.forward_outer_results(instruction);
         }
         None
+    }
+
+    /// An accumulator waits for the generators around its updates, even around those that a filter
+    /// rules out. Scheduling knows them by those updates.
+    fn drops_last_update(&self, conditional: &Instruction, holds: bool) -> bool {
+        let updates = |arm: bool| {
+            conditional.regions[usize::from(!arm)].any(&mut |each| matches!(each.op, Op::Update { .. }))
+        };
+        self.module.is_lenient && conditional.results.is_empty() && updates(!holds) && !updates(holds)
     }
 
     /// Each arm knows how the condition came out.
