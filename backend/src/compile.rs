@@ -20,7 +20,7 @@ const STACK_BYTES: usize = 256 << 20;
 /// unrolling took a quarter of the compile time of PolyBench, and made it no faster.
 const PASSES: &[(u8, &str)] = &[
     // This drops what other parts compile.
-    (0, "elim-avail-extern,globaldce"),
+    (0, "globaldce"),
     (1, "function(simplifycfg,early-cse<memssa>,tailcallelim),ipsccp"),
     (
         1,

@@ -5,6 +5,7 @@
 //! has nothing to inline and is never inlined, so its code is the same wherever it goes.
 
 use idopt_middle::ir::{Op, Region};
+use inkwell::attributes::AttributeLoc;
 use inkwell::module::{Linkage, Module as LlvmModule};
 use inkwell::values::FunctionValue;
 
@@ -57,7 +58,7 @@ impl Part {
     }
 
     /// Leaves to the other parts what is theirs. The largest function goes first, each to the part with the least.
-    pub(super) fn keep(self, llvm: &LlvmModule, movable: &[Movable]) {
+    pub(super) fn keep<'c>(self, llvm: &LlvmModule<'c>, movable: &[Movable<'c>]) {
         if self.count == 1 {
             return;
         }
@@ -73,11 +74,50 @@ impl Part {
         for (cost, function) in costs {
             let owner = (0..self.count).min_by_key(|&part| loads[part]).expect("there is a part");
             loads[owner] += cost;
-            function.set_linkage(if owner == self.number {
-                Linkage::External
+            if owner == self.number {
+                function.set_linkage(Linkage::External);
             } else {
-                Linkage::AvailableExternally
-            });
+                import(llvm, function);
+            }
         }
+    }
+}
+
+/// Replaces a function by a declaration. Changing its linkage would not do: LLVM would go on taking it
+/// for local, and reach it by a 32-bit offset, though the parts may be mapped further apart than that.
+fn import<'c>(llvm: &LlvmModule<'c>, function: FunctionValue<'c>) {
+    let name = function.get_name().to_string_lossy().into_owned();
+    function.as_global_value().set_name("");
+    let declaration = llvm.add_function(&name, function.get_type(), Some(Linkage::External));
+    declaration.set_call_conventions(function.get_call_conventions());
+    for attribute in function.attributes(AttributeLoc::Function) {
+        declaration.add_attribute(AttributeLoc::Function, attribute);
+    }
+    function.replace_all_uses_with(declaration);
+}
+
+#[cfg(test)]
+mod tests {
+    use inkwell::context::Context;
+
+    use super::*;
+
+    #[test]
+    fn another_parts_function_may_be_anywhere_in_memory() {
+        let context = Context::create();
+        let (llvm, builder) = (context.create_module("program"), context.create_builder());
+        let function =
+            llvm.add_function("chunk", context.void_type().fn_type(&[], false), Some(Linkage::Internal));
+        builder.position_at_end(context.append_basic_block(function, ""));
+        builder.build_return(None).unwrap();
+        let address = function.as_global_value().as_pointer_value();
+        llvm.add_global(address.get_type(), None, "user").set_initializer(&address);
+
+        Part { number: 1, count: 2 }.keep(&llvm, &[Movable { function, is_cold: false }]);
+        let text = llvm.print_to_string().to_string();
+        assert!(
+            text.contains("declare void @chunk()") && text.contains("@user = global ptr @chunk"),
+            "{text}"
+        );
     }
 }
