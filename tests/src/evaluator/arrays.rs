@@ -5,13 +5,13 @@ use std::rc::Rc;
 use idopt_core::{Expr, Place, Read, Span, Variable, Write};
 
 use super::machine::Machine;
-use super::value::{Array, Scope, Value};
+use super::value::{Array, Clauses, Scope, Value};
 
 /// The evaluator is for small programs.
 const MOST_ELEMENTS: i128 = 1 << 26;
 
 impl<'p> Machine<'p> {
-    pub fn new_array(&mut self, bounds: &'p Expr, scope: &Scope<'p>, complete: Value<'p>) -> Value<'p> {
+    pub fn new_array(&mut self, bounds: &'p Expr, scope: &Scope<'p>, clauses: Clauses<'p>) -> Value<'p> {
         let span = bounds.span;
         let bounds = self.start(bounds, scope);
         self.then_all(vec![bounds], move |machine, bounds| {
@@ -26,13 +26,13 @@ impl<'p> Machine<'p> {
                 return Value::failure(span, "out of memory");
             }
             let slots = machine.new_slots((0..size).map(|_| None));
-            Value::Array(Rc::new(Array { bounds, slots, complete, updates: Default::default() }))
+            Value::Array(Rc::new(Array { bounds, slots, clauses }))
         })
     }
 
     pub fn array_literal(&mut self, bounds: &'p Expr, elements: &'p [Expr], scope: &Scope<'p>) -> Value<'p> {
         let elements = self.start_all(elements, scope);
-        let array = self.new_array(bounds, scope, Value::Void);
+        let array = self.new_array(bounds, scope, Clauses::default());
         self.then(array, |machine, array| {
             let slots = array.array().slots.clone();
             if slots.len() != elements.len() {
@@ -49,12 +49,11 @@ impl<'p> Machine<'p> {
         body: &'p Expr,
         scope: &Scope<'p>,
     ) -> Value<'p> {
-        let complete = self.new_cell();
-        let made = arrays.iter().map(|(_, bounds)| self.new_array(bounds, scope, Value::Later(complete)));
+        let clauses = Clauses::default();
+        let made = arrays.iter().map(|(_, bounds)| self.new_array(bounds, scope, clauses.clone()));
         let (made, scope) = (made.collect(), scope.clone());
         self.then_all(made, move |machine, made| {
-            let ended = machine.run_clauses(arrays, &made, body, scope);
-            machine.fill(complete, ended);
+            machine.start_clauses(arrays, &made, body, scope);
             Value::pack(made)
         })
     }
@@ -65,49 +64,59 @@ impl<'p> Machine<'p> {
         body: &'p Expr,
         scope: &Scope<'p>,
     ) -> Value<'p> {
+        let clauses = Clauses::default();
         let copies = arrays.iter().map(|(_, initial)| {
-            let initial = self.start(initial, scope);
-            self.then(initial, Self::copy_when_complete)
+            let (initial, clauses) = (self.start(initial, scope), clauses.clone());
+            self.then(initial, |machine, initial| machine.copy(initial.array(), clauses))
         });
         let (copies, scope) = (copies.collect(), scope.clone());
         self.then_all(copies, move |machine, copies| {
-            let ended = machine.run_clauses(arrays, &copies, body, scope);
+            machine.start_clauses(arrays, &copies, body, scope);
+            let ended = machine.end_of(clauses);
             machine.then(ended, |machine, _| {
                 let slots = copies.iter().flat_map(|copy| copy.array().slots.clone());
                 let bins = slots.filter_map(|slot| machine.slots[slot].content.clone());
-                let updates = copies.iter().flat_map(|copy| copy.array().updates.take());
-                machine.then_all(updates.chain(bins).collect(), |_, _| Value::pack(copies))
+                machine.then_all(bins.collect(), |_, _| Value::pack(copies))
             })
         })
     }
 
-    /// Gives a value that arrives when the clauses have ended.
-    fn run_clauses(
+    fn start_clauses(
         &mut self,
         names: &[(Variable, Expr)],
         arrays: &[Value<'p>],
         body: &'p Expr,
         outer: Scope<'p>,
-    ) -> Value<'p> {
-        let scope = names
-            .iter()
-            .zip(arrays)
-            .fold(outer, |scope, ((name, _), array)| scope.with(*name, array.clone()));
-        self.in_group(|machine| machine.start(body, &scope)).1
+    ) {
+        let named = names.iter().zip(arrays);
+        self.start(body, &named.fold(outer, |scope, ((name, _), array)| scope.with(*name, array.clone())));
     }
 
-    fn copy_when_complete(&mut self, array: Value<'p>) -> Value<'p> {
-        self.then(array.array().complete.clone(), move |machine, _| {
-            let Array { bounds, slots, .. } = array.array();
-            let contents: Vec<_> = slots.clone().map(|slot| machine.slots[slot].content.clone()).collect();
-            let slots = machine.new_slots(contents);
-            Value::Array(Rc::new(Array {
-                bounds: bounds.clone(),
-                slots,
-                complete: Value::Void,
-                updates: Default::default(),
-            }))
-        })
+    /// Arrives when all the clauses have ended, and fails if one does.
+    fn end_of(&mut self, clauses: Clauses<'p>) -> Value<'p> {
+        match clauses.take() {
+            started if started.is_empty() => Value::Void,
+            started => self.then_all(started, |machine, _| machine.end_of(clauses)),
+        }
+    }
+
+    /// Records that `array` is not finished until `clause` arrives. A clause is no store: if it fails, so
+    /// does the accumulator or the slot left empty, which may not be needed.
+    pub fn note_clause(&mut self, array: &Value<'p>, clause: &Value<'p>) {
+        if matches!(clause, Value::Later(_) | Value::Failed(_)) {
+            self.note_components(std::slice::from_ref(clause));
+            array.array().clauses.borrow_mut().push(clause.clone());
+        }
+    }
+
+    fn copy(&mut self, array: &Array<'p>, clauses: Clauses<'p>) -> Value<'p> {
+        let contents: Vec<_> =
+            array.slots.clone().map(|slot| Some(self.read_slot(slot, Read::Fetch))).collect();
+        Value::Array(Rc::new(Array {
+            bounds: array.bounds.clone(),
+            slots: self.new_slots(contents),
+            clauses,
+        }))
     }
 
     pub fn update(
@@ -119,15 +128,12 @@ impl<'p> Machine<'p> {
         span: Span,
     ) -> Value<'p> {
         let done = self.at_element(array.clone(), index, span, move |machine, slot| {
-            let Some(old) = machine.slots[slot].content.take() else {
-                return Value::failure(span, "deadlock: the bin has no initial value");
-            };
+            let old = machine.slots[slot].content.take().expect("a bin is never empty");
             let partial = machine.apply(operator, old);
             machine.slots[slot].content = Some(machine.apply(partial, value));
             Value::Void
         });
-        // It is no store: if it fails, so does the accumulator, which may not be needed.
-        array.array().updates.borrow_mut().push(done);
+        self.note_clause(&array, &done);
         Value::Void
     }
 
@@ -140,8 +146,11 @@ impl<'p> Machine<'p> {
         span: Span,
     ) -> Value<'p> {
         let value = self.start_stored(value, scope);
-        let waits = write != Write::Define && !self.is_unstarted(&value);
-        let value_is_there = if waits { self.whole(value.clone()) } else { Value::Void };
+        if let (Write::Define, Place::Element { array, index }) = (write, place) {
+            let (array, index) = (self.start(array, scope), self.start(index, scope));
+            return self.define(array, index, value, span);
+        }
+        let value_is_there = if self.is_unstarted(&value) { Value::Void } else { self.whole(value.clone()) };
         let done = self.at_place(place, scope, span, move |machine, slot| {
             machine.then(value_is_there, move |machine, _| match write {
                 Write::Replace => {
@@ -153,6 +162,20 @@ impl<'p> Machine<'p> {
             })
         });
         self.require(&done, span);
+        Value::Void
+    }
+
+    /// An index that is out of bounds, or is used twice, fails the run.
+    fn define(&mut self, array: Value<'p>, index: Value<'p>, value: Value<'p>, span: Span) -> Value<'p> {
+        let target = array.clone();
+        let placed = self.then_all(vec![index], move |machine, index| {
+            let done = machine.at_element(target, index[0].clone(), span, move |machine, slot| {
+                machine.write_once(slot, value, "written twice", span)
+            });
+            machine.require(&done, span);
+            Value::Void
+        });
+        self.note_clause(&array, &placed);
         Value::Void
     }
 

@@ -3,7 +3,8 @@
 use std::rc::Rc;
 
 use idopt_core::{
-    Binding, CONS, Control, Evaluation, Expr, ExprKind, Literal, NIL, Primitive, Statement, Write,
+    Binding, CONS, Control, Evaluation, Expr, ExprKind, Literal, NIL, Place, Primitive, Statement, Variable,
+    Write,
 };
 
 use super::machine::Machine;
@@ -24,6 +25,17 @@ impl<'p> Machine<'p> {
 
     /// With a `rest`, `expr` is a generator, and its value is what it yields followed by `rest`.
     pub fn start_before(&mut self, expr: &'p Expr, scope: &Scope<'p>, rest: Rest<'p>) -> Value<'p> {
+        let value = self.start_by_kind(expr, scope, rest);
+        if matches!(value, Value::Later(_) | Value::Failed(_))
+            && matches!(expr.kind, ExprKind::If { .. } | ExprKind::Switch { .. } | ExprKind::Loop(_))
+            && let Some(array) = find_statement(expr, array_built)
+        {
+            self.note_clause(&scope.get(array), &value);
+        }
+        value
+    }
+
+    fn start_by_kind(&mut self, expr: &'p Expr, scope: &Scope<'p>, rest: Rest<'p>) -> Value<'p> {
         match &expr.kind {
             ExprKind::Literal(literal) => rest.unwrap_or_else(|| constant(literal)),
             ExprKind::Variable(variable) => self.demand(scope.get(*variable)),
@@ -75,7 +87,7 @@ impl<'p> Machine<'p> {
                 let fields = fields.collect();
                 self.object(*tag, fields)
             }
-            ExprKind::NewArray(bounds) => self.new_array(bounds, scope, Value::Void),
+            ExprKind::NewArray(bounds) => self.new_array(bounds, scope, Default::default()),
             ExprKind::ArrayLiteral { bounds, elements } => self.array_literal(bounds, elements, scope),
             ExprKind::Comprehension { arrays, body } => self.comprehension(arrays, body, scope),
             ExprKind::Accumulate { arrays, body } => self.accumulate(arrays, body, scope),
@@ -146,14 +158,14 @@ impl<'p> Machine<'p> {
         })
     }
 
-    /// Waits for the value that controls `construct`. The writes inside it depend on that value.
+    /// Waits for the value that controls `construct`. The stores inside it depend on that value.
     pub fn decide(
         &mut self,
         construct: &'p Expr,
         control: Value<'p>,
         next: impl FnOnce(&mut Self, Value<'p>) -> Value<'p> + 'p,
     ) -> Value<'p> {
-        if matches!(self.resolve(&control), Value::Later(_) | Value::Failed(_)) && writes(construct) {
+        if matches!(self.resolve(&control), Value::Later(_) | Value::Failed(_)) && stores(construct) {
             self.require(&control, construct.span);
         }
         self.then(control, next)
@@ -202,7 +214,7 @@ impl<'p> Machine<'p> {
         let awaited = started_bindings(phase).map(|binding| scope.get(binding.variable)).chain([ended]);
         let finished = self.then_all(awaited.collect(), |_, _| Value::Void);
         let held_back = || later.iter().flat_map(|phase| started_bindings(phase));
-        if let Some(writer) = held_back().find(|binding| writes(&binding.value)) {
+        if let Some(writer) = held_back().find(|binding| stores(&binding.value)) {
             self.require(&finished, writer.value.span);
         }
         self.once_settled(finished, move |machine, finished| {
@@ -246,34 +258,41 @@ fn cell_of(binding: &Binding, scope: &Scope<'_>) -> usize {
     }
 }
 
-fn writes(expr: &Expr) -> bool {
-    has_statement(expr, |kind| matches!(kind, ExprKind::Write(..) | ExprKind::Update { .. }))
+/// Whether `expr` writes anything but the elements of a comprehension or accumulator.
+pub fn stores(expr: &Expr) -> bool {
+    let store =
+        |kind: &ExprKind| matches!(kind, ExprKind::Write(write, ..) if *write != Write::Define).then_some(());
+    find_statement(expr, store).is_some()
 }
 
-/// Whether `expr` writes anything but the elements of a comprehension.
-pub fn stores(expr: &Expr) -> bool {
-    has_statement(expr, |kind| match kind {
-        ExprKind::Write(write, ..) => *write != Write::Define,
-        other => matches!(other, ExprKind::Update { .. }),
-    })
+/// The array that a clause adds to.
+fn array_built(kind: &ExprKind) -> Option<Variable> {
+    match kind {
+        ExprKind::Update { array, .. } => Some(*array),
+        ExprKind::Write(Write::Define, place, _) => match &**place {
+            Place::Element { array: Expr { kind: ExprKind::Variable(array), .. }, .. } => Some(*array),
+            _ => None,
+        },
+        _ => None,
+    }
 }
 
 /// Looks among the statements of `expr` itself. Calls are not followed.
-fn has_statement(expr: &Expr, is_wanted: fn(&ExprKind) -> bool) -> bool {
-    let has = |part| has_statement(part, is_wanted);
+fn find_statement<T>(expr: &Expr, wanted: fn(&ExprKind) -> Option<T>) -> Option<T> {
+    let find = |part| find_statement(part, wanted);
     match &expr.kind {
         ExprKind::Block(statements, result) => {
-            has(result) || started_bindings(statements).any(|binding| has(&binding.value))
+            started_bindings(statements).map(|binding| &binding.value).chain([&**result]).find_map(find)
         }
-        ExprKind::If { then, otherwise, .. } => has(then) || has(otherwise),
+        ExprKind::If { then, otherwise, .. } => find(then).or_else(|| find(otherwise)),
         ExprKind::Switch { arms, default, .. } => {
-            arms.iter().map(|(_, arm)| arm).chain(default.as_deref()).any(has)
+            arms.iter().map(|(_, arm)| arm).chain(default.as_deref()).find_map(find)
         }
         ExprKind::Loop(repeated) => {
-            has(&repeated.body)
-                || has(&repeated.finally)
-                || matches!(&repeated.control, Control::While(condition) if has(condition))
+            let condition =
+                if let Control::While(condition) = &repeated.control { Some(condition) } else { None };
+            [&repeated.body, &repeated.finally].into_iter().chain(condition).find_map(find)
         }
-        other => is_wanted(other),
+        other => wanted(other),
     }
 }

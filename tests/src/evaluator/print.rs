@@ -79,6 +79,12 @@ impl<'p> Printer<'_, 'p> {
         };
         let bounds: Vec<_> = array.bounds.iter().map(|(lower, upper)| format!("({lower},{upper})")).collect();
         let mut text = format!("{{{keyword} {} of", bounds.join(","));
+        // A slot that a failed clause may have been meant for is not just empty.
+        if array.slots.clone().any(|slot| self.machine.slots[slot].content.is_none()) {
+            for clause in array.clauses.borrow().iter() {
+                self.machine.needed(clause, self.machine.program.body.span)?;
+            }
+        }
         for slot in array.slots.clone() {
             text = text + " " + &self.slot(slot, element, Position::ArrayElement)?;
         }

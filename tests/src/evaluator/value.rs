@@ -37,14 +37,15 @@ pub struct Closure<'p> {
     pub supplied: usize,
 }
 
+pub type Clauses<'p> = Rc<RefCell<Vec<Value<'p>>>>;
+
 pub struct Array<'p> {
     pub bounds: Vec<(i64, i64)>,
     /// In row-major order.
     pub slots: Range<usize>,
-    /// Arrives once no more elements will be defined.
-    pub complete: Value<'p>,
-    /// Of an accumulator: a value for each update, which arrives once that is done.
-    pub updates: RefCell<Vec<Value<'p>>>,
+    /// Of a comprehension or accumulator: a value for each of its generators, filters and clauses that has
+    /// started. Each arrives once it has started those inside it.
+    pub clauses: Clauses<'p>,
 }
 
 impl<'p> Value<'p> {
