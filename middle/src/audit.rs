@@ -44,9 +44,13 @@ struct Auditor<'a> {
 
 impl Auditor<'_> {
     fn region(&mut self, region: &mut Region, outer: Place) {
+        let tests = region.instructions.iter().filter(|each| each.op == Op::IsReady);
+        let tested: Vec<_> = tests.map(|each| each.operands[0]).collect();
         for instruction in &mut region.instructions {
+            // After an attempt that fails, another version starts again.
+            let is_attempt = instruction.results.iter().any(|result| tested.contains(result));
             let place = Place {
-                is_quiet: outer.is_quiet || keeps_failure_quiet(instruction),
+                is_quiet: !is_attempt && (outer.is_quiet || keeps_failure_quiet(instruction)),
                 is_cold: outer.is_cold || instruction.op == Op::Cold,
             };
             let audit = if place.is_quiet { self.audit_of(instruction) } else { None };

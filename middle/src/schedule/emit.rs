@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::bounds::Pair;
 use super::plan::Step;
 use super::strictness::{Duty, Graph, Node};
 use super::{Facts, Subject, Thunk};
@@ -57,6 +58,8 @@ pub struct Emitter<'e> {
     pub is_drained: bool,
     /// The code defines the slots of an open fill, each of which arrives or fails by itself.
     pub by_parts: bool,
+    /// The bounds that the regions around this code vouch for.
+    pub vouched: Vec<Pair>,
     pub thunks: Vec<Thunk>,
     /// How the arrays of the recurrences around this code are read, whatever their class says.
     pub own_arrays: FxHashMap<Value, Presence>,
@@ -96,6 +99,7 @@ impl Emitter<'_> {
             speculates: optimize && own == id,
             is_drained: false,
             by_parts: false,
+            vouched: Vec::new(),
             thunks: Vec::new(),
             own_arrays: FxHashMap::default(),
             last_cell: None,
@@ -140,9 +144,12 @@ impl Emitter<'_> {
             let inputs = graph.plan.needed.iter().filter(|value| !graph.definitions.contains_key(value));
             inputs.for_each(|&value| self.settle(value));
         }
+        let outer = self.vouched.len();
+        self.vouched.extend(self.vouched_by(graph));
         for step in &graph.plan.steps {
             self.step(graph, step);
         }
+        self.vouched.truncate(outer);
         let yielded = |result: &Value| match self.arrival(*result) {
             Arrival { presence: Pending, .. } if graph.plan.awaited.contains(result) => self.force(*result),
             arrival => arrival,
@@ -156,7 +163,11 @@ impl Emitter<'_> {
         let sources = &root.instruction.results;
         let code = self.capture(|this| {
             for &member in &step.members {
-                this.node(&graph.nodes[member], member != last || step.may_fail);
+                let node = &graph.nodes[member];
+                this.node(node, member != last || step.may_fail);
+                if node.instruction.is_loop() && !this.version.eager {
+                    this.check_vouched(graph, node.instruction);
+                }
             }
             sources.iter().map(|&source| this.arrival(source)).collect()
         });

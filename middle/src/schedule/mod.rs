@@ -14,6 +14,7 @@
 //! functions are emitted again and again, starting from the hope that nothing is late, until
 //! what each assumed of the others is true.
 
+mod bounds;
 mod control;
 mod emit;
 mod lists;
@@ -38,8 +39,10 @@ pub fn schedule(module: &mut Module, optimize: bool, names: &BindingNames) {
     let calls = CallGraph::of(module);
     let mut graphs = Strictness::analyse(module, &calls, optimize);
     plan::plan(&mut graphs, optimize, delays_effects(module));
+    let classes = Classes::of(module);
     let mut facts = Facts {
-        classes: Classes::of(module),
+        shapes: bounds::Shapes::of(module, &classes),
+        classes,
         calls,
         known: FxHashMap::default(),
         twins: Vec::new(),
@@ -99,6 +102,7 @@ enum Subject {
 
 struct Facts {
     classes: Classes,
+    shapes: bounds::Shapes,
     calls: CallGraph,
     /// The functions that also have an eager version, for eager code to call.
     twins: Vec<FunctionId>,

@@ -114,6 +114,9 @@ impl Emitter<'_> {
         let regions =
             versions.into_iter().map(|(parameters, code)| self.close(parameters, code, &presences)).collect();
         self.cost.hazard = hazard;
+        if deferred {
+            self.check_deferred(instruction);
+        }
         let op = Op::Fill(Fill { deferred, recurrent: is_recurrent, ..fill });
         let presences = [vec![Full; region.parameters.len()], presences].concat();
         self.emit(op, &self.operands(instruction), regions, &instruction.results, &presences)

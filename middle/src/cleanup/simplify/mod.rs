@@ -4,6 +4,7 @@
 //! No rule drops an operand that might be late, as `x * 0` would: the result has to wait for it,
 //! and to fail with it. Constants move to the start of the function.
 
+mod late;
 mod nested;
 mod records;
 mod values;
@@ -54,6 +55,7 @@ impl Simplification {
             available: FxHashMap::default(),
             scope: Vec::new(),
             bounds: FxHashMap::default(),
+            promised: FxHashMap::default(),
             parts: FxHashMap::default(),
             present: FxHashSet::default(),
         };
@@ -82,6 +84,8 @@ struct Simplifier<'a> {
     available: FxHashMap<Expression, Vec<Value>>,
     scope: Vec<Expression>,
     bounds: FxHashMap<Value, Vec<Value>>,
+    /// What a late value is, should its task succeed.
+    promised: FxHashMap<Value, Value>,
     /// For an object that a loop carries, the values that answer each query of it.
     parts: FxHashMap<(Value, Op), Value>,
     /// Loop indices, and arrays inside their own fills, which are never late.
@@ -132,6 +136,7 @@ impl Simplifier<'_> {
                 instruction.results.iter().zip(values).for_each(|(&old, new)| self.replace(old, new))
             }
             None => {
+                self.learn_late(&mut instruction);
                 if let [result] = instruction.results[..] {
                     self.definitions.insert(result, (instruction.op.clone(), instruction.operands.clone()));
                 }

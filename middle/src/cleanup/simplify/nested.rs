@@ -124,7 +124,7 @@ impl Simplifier<'_> {
     }
 
     /// Sends a result's uses to `value`, and leaves an unused result in its place.
-    fn detach(&mut self, result: &mut Value, value: Value) {
+    pub(super) fn detach(&mut self, result: &mut Value, value: Value) {
         let unused = self.builder.values.push(self.builder.values[*result]);
         self.replacements.insert(std::mem::replace(result, unused), value);
     }
@@ -151,7 +151,7 @@ impl Simplifier<'_> {
         })
     }
 
-    fn share_bounds(&mut self, array: Value, others: impl IntoIterator<Item = Value>) {
+    pub(super) fn share_bounds(&mut self, array: Value, others: impl IntoIterator<Item = Value>) {
         if let Some(bounds) = self.bounds.get(&array).cloned() {
             self.bounds.extend(others.into_iter().map(|other| (other, bounds.clone())));
         }
