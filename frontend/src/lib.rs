@@ -3,11 +3,14 @@
 //! The passes recurse over the program, so call them on a thread with a large stack: the deepest
 //! nesting that [`limits`] allows needs several hundred megabytes in a debug build.
 
+mod array_name;
 mod builder;
 mod diagnostic;
 mod id;
+mod include;
 pub mod limits;
 mod name;
+mod parsing;
 pub mod preprocess;
 mod print;
 mod settings;

@@ -6,7 +6,6 @@
 //!
 //! A definition of the standard library takes the middle two steps only once lowering reaches it.
 
-mod array_name;
 mod context;
 mod entry;
 mod infer;

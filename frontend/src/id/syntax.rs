@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use idopt_core::{Mutability, Span};
 
-use super::array_name::ArrayName;
+use crate::array_name::ArrayName;
 pub use crate::name::Name;
 
 #[derive(Debug)]

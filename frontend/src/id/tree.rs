@@ -4,10 +4,10 @@ use std::rc::Rc;
 
 use idopt_core::{Literal, LoopPragmas, Mutability, Span};
 
-use super::array_name::ArrayName;
 use super::context::{Binder, Constructor, Field, Overload, Scheme};
 use super::syntax::Mark;
 use super::types::{Head, Type};
+use crate::array_name::ArrayName;
 
 pub struct Expr {
     pub kind: ExprKind,

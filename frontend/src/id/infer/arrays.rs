@@ -3,7 +3,7 @@
 use idopt_core::{Mutability, Span};
 
 use super::{Inference, messages};
-use crate::id::array_name::ArrayName;
+use crate::array_name::ArrayName;
 use crate::id::context::{Binder, Constraint, Operation, Reach};
 use crate::id::syntax::Mark;
 use crate::id::tree::{Accumulate, Arrays, Expr, Place, Selector};

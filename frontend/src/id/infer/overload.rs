@@ -6,7 +6,7 @@ use idopt_core::Mutability;
 use rustc_hash::FxHashMap;
 
 use super::{Inference, messages};
-use crate::id::array_name::ArrayName;
+use crate::array_name::ArrayName;
 use crate::id::context::{Binder, Constraint, Operation, Overload};
 use crate::id::library;
 use crate::id::types::{Head, Shapes, Type};

@@ -3,7 +3,7 @@
 
 use idopt_core::Mutability::{Functional, TakeAndPut, WriteOnce};
 
-use crate::id::array_name::ArrayName;
+use crate::array_name::ArrayName;
 use crate::limits;
 
 /// Members that a misspelt name may be near.

@@ -12,12 +12,12 @@ use std::rc::Rc;
 use idopt_core::Span;
 use rustc_hash::FxHashMap;
 
-use super::array_name::ArrayName;
 use super::context::{Binder, Constructor, Context, Data, OverloadInfo, Reach};
 use super::resolve::{self, Scope, Value};
 use super::syntax::{self, ExprKind, Name, Statement, StatementKind};
 use super::tree::Expr;
 use super::{infer, parse};
+use crate::array_name::ArrayName;
 pub use builtin::Builtin;
 pub use family::Family;
 

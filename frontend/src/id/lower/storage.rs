@@ -5,8 +5,8 @@ use idopt_core as core;
 use idopt_core::{ExprKind as Core, Mutability, Span, Variable};
 
 use super::{Lowered, Lowering};
+use crate::array_name::ArrayName;
 use crate::builder::{Build, apply, block, node};
-use crate::id::array_name::ArrayName;
 use crate::id::library::{self, Builtin};
 use crate::id::types::{Head, Type};
 

@@ -8,6 +8,7 @@ use idopt_core::{FileId, Span};
 use rustc_hash::FxHashSet;
 
 use super::token::{Spanned, Token};
+use crate::parsing::unmatched;
 use crate::{Diagnostic, limits};
 
 /// Refines `tokens` in place, and returns the position after each top-level statement.
@@ -76,7 +77,7 @@ fn match_brackets(tokens: &[Spanned], file: FileId) -> Result<Vec<usize>, Diagno
             }
             CloseParenthesis | CloseBracket | CloseBrace => {
                 let Some((opener, outside)) = open.pop() else {
-                    return Err(Diagnostic::new(span(at), "this bracket closes nothing"));
+                    return Err(unmatched(None, Some(span(at))));
                 };
                 if !matches!(
                     (&tokens[opener].1, token),
@@ -84,8 +85,7 @@ fn match_brackets(tokens: &[Spanned], file: FileId) -> Result<Vec<usize>, Diagno
                         | (OpenBracket, CloseBracket)
                         | (OpenBrace, CloseBrace)
                 ) {
-                    return Err(Diagnostic::new(span(at), "mismatched brackets")
-                        .also(span(opener), "this one is still open"));
+                    return Err(unmatched(Some(span(opener)), Some(span(at))));
                 }
                 (partners[at], partners[opener], depth) = (opener, at, outside);
             }
@@ -104,7 +104,7 @@ fn match_brackets(tokens: &[Spanned], file: FileId) -> Result<Vec<usize>, Diagno
         }
     }
     match open.pop() {
-        Some((opener, _)) => Err(Diagnostic::new(span(opener), "this bracket is never closed")),
+        Some((opener, _)) => Err(unmatched(Some(span(opener)), None)),
         None => Ok(partners),
     }
 }

@@ -7,8 +7,9 @@ use idopt_core::{Mutability, Span};
 
 use super::token::{Spanned, Token};
 use crate::Diagnostic;
-use crate::id::array_name::ArrayName;
+use crate::array_name::ArrayName;
 use crate::limits;
+use crate::parsing::decimal_length;
 
 /// The tokens of the part of `text` that `span` covers.
 pub fn tokenise(text: &str, span: Span) -> Result<Vec<Spanned<'_>>, Vec<Diagnostic>> {
@@ -91,23 +92,8 @@ impl<'a> Lexer<'a> {
 
     /// The length of the number that starts here, unless it only starts a name such as `2pi`.
     fn number_length(&self) -> Option<usize> {
-        let bytes = self.rest().as_bytes();
-        let digits_end = |from: usize| from + bytes[from..].iter().take_while(|b| b.is_ascii_digit()).count();
-        let whole = digits_end(0);
-        let mut end = whole;
-        if bytes.get(end) == Some(&b'.') {
-            end = digits_end(end + 1);
-        }
-        let selects_field = whole == 0 && self.text[..self.at].ends_with(is_name_character);
-        if (whole == 0 && end <= 1) || selects_field {
-            return None;
-        }
-        if let Some(b'e' | b'E') = bytes.get(end) {
-            let first_digit = end + 1 + usize::from(matches!(bytes.get(end + 1), Some(b'+' | b'-')));
-            if digits_end(first_digit) > first_digit {
-                end = digits_end(first_digit);
-            }
-        }
+        let selects_field = self.rest().starts_with('.') && self.text[..self.at].ends_with(is_name_character);
+        let end = decimal_length(self.rest()).filter(|_| !selects_field)?;
         let (number, after) = self.rest().split_at(end);
         let starts_name = number.chars().all(is_name_character) && after.starts_with(is_name_character);
         (!starts_name).then_some(end)

@@ -1,7 +1,6 @@
 //! Text to syntax trees.
 
 mod brackets;
-mod include;
 mod lexer;
 mod operators;
 mod token;
@@ -15,16 +14,43 @@ lalrpop_util::lalrpop_mod!(
 use idopt_core::{FileId, Sources, Span};
 use lalrpop_util::ParseError;
 
-use super::syntax::{Expr, Statement};
-use crate::diagnostic::expected_one_of;
-use crate::{Diagnostic, limits};
-pub use include::program;
+use super::syntax::{Expr, ExprKind, Literal, Statement, StatementKind};
+pub use crate::parsing::whole_file;
+use crate::parsing::{Unexpected, text_of};
+use crate::{Diagnostic, Failure, Input, include, limits};
 use token::{Spanned, Token};
 
 pub type Parsed<T> = Result<T, Vec<Diagnostic>>;
 
-pub fn whole_file(sources: &Sources, file: FileId) -> Span {
-    Span { file, start: 0, end: sources.files[file].text.len() as u32 }
+/// The top-level statements of the input and of what it includes, and the span of its file.
+pub fn program(input: &Input, sources: &mut Sources) -> Result<(Vec<Statement>, Span), Failure> {
+    let (statements, file) = include::program(Id90, input, sources)?;
+    Ok((statements, whole_file(sources, file)))
+}
+
+struct Id90;
+
+impl include::Dialect for Id90 {
+    type Statement = Statement;
+    const SUFFIXES: &[&str] = &[];
+
+    fn parse(sources: &Sources, file: FileId) -> Parsed<Vec<Statement>> {
+        statements(sources, whole_file(sources, file))
+    }
+
+    fn included(statement: &Statement) -> Option<(&str, Span)> {
+        match &statement.kind {
+            StatementKind::Pragma(
+                name,
+                Some(Expr { kind: ExprKind::Literal(Literal::String(file)), span }),
+            ) if &*name.key == "include" => Some((file, *span)),
+            _ => None,
+        }
+    }
+
+    fn excuses(&mut self, _: &str, _: &Diagnostic) -> bool {
+        false
+    }
 }
 
 /// The statements in a span, or an error for each one that does not parse.
@@ -53,10 +79,7 @@ pub fn expression(sources: &Sources, span: Span) -> Parsed<Expr> {
 }
 
 fn scan(sources: &Sources, span: Span) -> Parsed<(Vec<Spanned<'_>>, Vec<usize>)> {
-    let text = &sources.files[span.file].text;
-    if text.len() > limits::SOURCE_BYTES {
-        return Err(vec![limits::file_too_large(span.file)]);
-    }
+    let text = text_of(sources, span.file).map_err(|error| vec![error])?;
     let mut tokens = lexer::tokenise(text, span)?;
     let ends = brackets::refine(&mut tokens, span.file).map_err(|error| vec![error])?;
     Ok((tokens, ends))
@@ -68,24 +91,16 @@ fn explain(
     sources: &Sources,
     file: FileId,
 ) -> Diagnostic {
-    let (found, expected) = match error {
-        ParseError::User { error } => return error,
-        ParseError::UnrecognizedToken { token, expected } => (Ok(token), expected),
-        ParseError::ExtraToken { token } => (Ok(token), Vec::new()),
-        ParseError::UnrecognizedEof { location, expected } => (Err(location), expected),
-        ParseError::InvalidToken { location } => (Err(location), Vec::new()),
+    let unexpected = match Unexpected::of(error, |start, end| Span { file, start, end }) {
+        Ok(unexpected) => unexpected,
+        Err(error) => return error,
     };
-    let expected: Vec<&str> = expected.iter().map(|terminal| terminal.trim_matches('"')).collect();
-    let label = describe(&expected);
-    let (start, token, end) = match found {
-        Ok(token) => token,
-        Err(end) => {
-            return Diagnostic::new(Span { file, start: end, end }, "unexpected end of input").label(label);
-        }
+    let expected: Vec<&str> = unexpected.expected.iter().map(String::as_str).collect();
+    let error = unexpected.report(sources, &describe(&expected));
+    let Unexpected { span: span @ Span { start, .. }, token: Some(token), .. } = unexpected else {
+        return error;
     };
-    let span = Span { file, start, end };
     let text = sources.text(span);
-    let error = Diagnostic::new(span, format!("unexpected `{text:.40}`")).label(label);
     let before = &tokens[..tokens.partition_point(|&(at, ..)| at < start)];
     let starts_line =
         before.last().is_some_and(|&(at, ..)| sources.text(Span { start: at, ..span }).contains('\n'));
@@ -99,10 +114,10 @@ fn explain(
 }
 
 /// What may come next, in a few words.
-fn describe(expected: &[&str]) -> String {
+fn describe(expected: &[&str]) -> Vec<String> {
     const CLOSERS: [&str; 13] =
         [")", "]", "=", "<-", "then", "of", "do", "||", "|", ";", "in", "finally", "}"];
-    let words: Vec<String> = if expected.contains(&"if") {
+    if expected.contains(&"if") {
         vec!["an expression".into()]
     } else if expected.contains(&"array")
         && expected.contains(&"*")
@@ -119,8 +134,7 @@ fn describe(expected: &[&str]) -> String {
                 _ => format!("`{}`", terminal.trim_start_matches("store").trim_start_matches("group")),
             })
             .collect()
-    };
-    expected_one_of(&words)
+    }
 }
 
 /// A hint for the slips that people from other languages make.

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::id::array_name::ArrayName;
+use crate::array_name::ArrayName;
 
 /// A token between its byte offsets.
 pub type Spanned<'a> = (u32, Token<'a>, u32);

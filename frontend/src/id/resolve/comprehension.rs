@@ -4,7 +4,7 @@ use idopt_core::{LoopPragmas, Mutability, Span};
 
 use super::Resolver;
 use super::block::independent;
-use crate::id::array_name::ArrayName;
+use crate::array_name::ArrayName;
 use crate::id::context::Binder;
 use crate::id::syntax::{self, ArrayClause, ArrayGroup, ExprKind as Syntax, Generator, Qualifier};
 use crate::id::tree::{Accumulate, Arrays, Clause, Expr, ExprKind, Loop, Pattern};

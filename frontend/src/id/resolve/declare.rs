@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use super::block::recursive_groups;
 use super::scope::TypeFunction;
 use super::{Resolver, Value};
+use crate::array_name::ArrayName;
 use crate::diagnostic::count;
-use crate::id::array_name::ArrayName;
 use crate::id::context::{
     Constructor, ConstructorInfo, Data, DataInfo, Field, FieldInfo, OverloadInfo, Scheme,
 };

@@ -1,7 +1,7 @@
 //! Types as text, for messages.
 
 use super::{Head, Type};
-use crate::id::array_name::ArrayName;
+use crate::array_name::ArrayName;
 use crate::id::context::Context;
 
 /// A type is cut short after about this many characters.
