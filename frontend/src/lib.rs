@@ -10,6 +10,7 @@ mod id;
 mod include;
 pub mod limits;
 mod name;
+mod nouveau;
 mod parsing;
 pub mod preprocess;
 mod print;
@@ -63,7 +64,7 @@ pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) ->
     let program = match settings.language_of(request) {
         Language::Id => id::compile(request, &mut reading.sources)?,
 
-        Language::Nouveau => return Err(Failure::Unreadable("Id Nouveau is not supported".into())),
+        Language::Nouveau => nouveau::compile(request, settings, reading)?,
 
         Language::Ida => return Err(Failure::Unreadable("IDA is not supported".into())),
 
@@ -78,7 +79,7 @@ pub fn check(request: &Request, settings: &Settings, reading: &mut Reading) -> R
     match settings.language_of(request) {
         Language::Id => exports(request, &mut reading.sources).map(drop),
 
-        Language::Nouveau => compile(request, settings, reading).map(drop),
+        Language::Nouveau => nouveau::check(request, settings, reading),
 
         Language::Ida => compile(request, settings, reading).map(drop),
 

@@ -32,6 +32,10 @@ pub const INSTANCE_DEPTH: usize = 64;
 pub const SPECIALISATIONS: usize = 1_000;
 /// Expressions in the program once every definition is specialised.
 pub const SPECIALISED_SIZE: usize = 4_000_000;
+/// Places that the inference for Id Nouveau tells apart, before it lets calls share them.
+pub const INFERENCE_PLACES: usize = 500_000;
+/// Steps of one attempt at that inference.
+pub const INFERENCE_STEPS: usize = 20_000_000;
 /// Errors shown in one run.
 pub const ERRORS_SHOWN: usize = 20;
 

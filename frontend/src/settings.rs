@@ -41,6 +41,8 @@ pub struct Settings {
     pub undefined: Vec<String>,
     /// The program's other files.
     pub companions: Vec<PathBuf>,
+    /// The ARGs, if they are known already. An untyped entry takes its parameters' types from them.
+    pub arguments: Vec<String>,
 }
 
 impl Settings {

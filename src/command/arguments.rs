@@ -189,6 +189,7 @@ impl Arguments {
         settings.defined.clone_from(&self.defined);
         settings.undefined.clone_from(&self.undefined);
         settings.companions.clone_from(&self.companions);
+        settings.arguments.clone_from(&self.arguments);
         settings
     }
 
