@@ -116,7 +116,7 @@ impl Generator {
 
     fn unneeded_error(&mut self, value: &str) -> String {
         let (failure, name) = (self.failure(), self.name("e"));
-        match self.tape.below(7) {
+        match self.tape.weighted(&[4, 4, 4, 4, 4, 4, 1, 1, 4]) {
             0 => format!("{{ {name} = {failure} In {value} }}"),
             1 => format!("(constantly {value} {failure})"),
             2 => {
@@ -132,6 +132,22 @@ impl Generator {
                 let body = format!("next {name} = {name} + {failure} ; next {sum} = {next}");
                 let result = format!("if m < 0 then {name} else {sum}");
                 format!("{{ {name}, {sum} = 0, {value} In {{for {control} do {body} finally {result}}} }}")
+            }),
+            // A scatter whose values fail, and whose indices may collide.
+            6 => {
+                let (last, index) = (self.tape.pick(&["1", "1", "mod m 4"]), self.name("i"));
+                let clause =
+                    format!("[mod ({index} * {index}) 3] = {index} + {failure} || {index} <- 0 to {last}");
+                format!("{{ {name} = {{array (0,2) of {clause}}} In choose (n >= 0) {value} {name}[0] }}")
+            }
+            // Bounds that may be bad, and that a loop may ask for.
+            7 => self.scoped(|it| {
+                let (sum, index, control) = (it.name("s"), it.name("i"), it.range_generator());
+                let array = format!("{{array (2,m) of [{index}] = 1 || {index} <- 2 to m}}");
+                let body = format!("next {sum} = {sum} + {{ _, last = bounds {name} In last }}");
+                format!(
+                    "{{ {name} = {array} ; {sum} = {value} In {{for {control} do {body} finally {sum}}} }}"
+                )
             }),
             // An invariant that fails, which a loop of no iterations never needs.
             _ => {
