@@ -101,7 +101,7 @@ impl Axis {
     pub fn divide_exactly(self, factor: i64) -> Option<Axis> {
         let multiples = Axis::new(self.first + (-self.first).rem_euclid(factor), self.last, factor)?;
         let Axis { first, last, stride } = self.intersect(multiples)?;
-        Axis::new(first / factor, last / factor, stride / factor)
+        Axis::new(first / factor, last / factor, (stride / factor).max(1))
     }
 
     /// Each member together with the `width - 1` integers after it.
