@@ -6,6 +6,7 @@
 mod array_name;
 mod builder;
 mod diagnostic;
+mod fidil;
 mod id;
 mod include;
 pub mod limits;
@@ -68,7 +69,7 @@ pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) ->
 
         Language::Ida => return Err(Failure::Unreadable("IDA is not supported".into())),
 
-        Language::Fidil => return Err(Failure::Unreadable("FIDIL is not supported".into())),
+        Language::Fidil => fidil::compile(request, settings, reading)?,
     };
     debug_assert_eq!(verify_core(&program), Ok(()));
     Ok(program)
@@ -83,7 +84,7 @@ pub fn check(request: &Request, settings: &Settings, reading: &mut Reading) -> R
 
         Language::Ida => compile(request, settings, reading).map(drop),
 
-        Language::Fidil => compile(request, settings, reading).map(drop),
+        Language::Fidil => fidil::check(request, settings, reading),
     }
 }
 

@@ -1,0 +1,408 @@
+//! The standard operators and functions on domains and maps, the selectors, and input and output.
+
+use idopt_core::Span;
+
+use super::call::Operand;
+use super::{Checked, Checker, arithmetic, mismatch, name};
+use crate::Diagnostic;
+use crate::fidil::syntax::Name;
+use crate::fidil::tree::*;
+use crate::fidil::types::{Class, Form, Type};
+
+/// Some have their meanings in `library.fid`, or further ones.
+const NAMES: &str = "nullDomain in lwb upb arity sizeOf shift << inject project expand contract accrete boundary reduce \
+    domainOf toDomain image # on (+) concat compress decompress sort trace outerproduct transpose flip remap write writeln \
+    argument _fail _includes _origin";
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    NAMES.split(' ').chain(arithmetic::NAMES.split(' '))
+}
+
+/// `Ok(None)` if the name has no standard meaning for these arguments.
+type Attempt = Checked<Option<Expr>>;
+
+impl Checker<'_> {
+    pub(super) fn standard(&mut self, function: &Name, mut operands: Vec<Operand>, span: Span) -> Attempt {
+        let text = &*function.text;
+        let is_map = matches!(operands.first(), Some(Operand::Value(Expr { ty: Type::Map(..), .. })));
+        let operator =
+            (text == "reduce" && is_map && matches!(operands.len(), 3 | 4)).then(|| operands.remove(1));
+        let mut values = Vec::from_iter(operands.into_iter().map(|operand| self.settle(operand, None)));
+        let types = Vec::from_iter(values.iter().map(|value| value.ty.clone()));
+        if types.contains(&Type::Error) {
+            return Ok(Some(Expr::error(span)));
+        } else if let Some(operator) = operator {
+            return self.reduction(values, operator, span).map(Some);
+        }
+        let standard = |operation, values, ty| Ok(Some(Expr::standard(operation, values, ty, span)));
+        match (text, &types[..]) {
+            (_, [Type::Record(fields)])
+                if let Some(at) = fields.iter().position(|field| &*field.0 == text) =>
+            {
+                Ok(Some(self.field(values.remove(0), at, span)))
+            }
+            (_, [Type::Map(_, element)]) if has_field(element, text) => self.spread(function, values, span),
+            ("write" | "writeln", _) => {
+                standard(Standard::Write { ends_line: text == "writeln" }, values, Type::Void)
+            }
+            ("_fail", _) => standard(Standard::Fail, values, Type::Void),
+            ("argument", [number]) if number.is(Class::Integer) => {
+                let all =
+                    self.arguments.unwrap_or_else(|| self.new_variable("", Type::Void, Form::Free, false));
+                self.arguments = Some(all);
+                values.insert(0, Expr::new(ExprKind::Variable(all), Type::Void, span));
+                standard(Standard::Argument, values, Type::map(1, Type::CHAR))
+            }
+            ("toInt", [digits]) if digits.is_text() => standard(Standard::Parse, values, Type::INTEGER),
+            ("toLong" | "toSingle", [digits]) if digits.is_text() => {
+                standard(Standard::Parse, values, Type::number(Class::Real, text == "toLong"))
+            }
+            ("nullDomain", [_]) => Ok(Some(corner(self.known_arity(&values[0])?, [1, 0], span))),
+            ("in", [_, Type::Domain(arity)]) => {
+                self.check_point(&values[0], *arity)?;
+                standard(Standard::Contains, values, Type::LOGICAL)
+            }
+            ("concat", [_, ..]) => self.concatenation(values, span),
+            ("flip", [Type::Record(_)]) => self.flip_record(values.remove(0), span),
+            (_, [Type::Domain(arity), ..]) => self.on_domain(text, *arity, values, &types[1..], span),
+            _ if !arithmetic::NAMES.split(' ').any(|each| each == text) => match &types[..] {
+                [Type::Map(arity, element), rest @ ..] => {
+                    self.on_map(text, (*arity, element), values, rest, span)
+                }
+                _ => Ok(None),
+            },
+            _ if types.iter().any(|ty| ty.as_map().is_some()) => self.spread(function, values, span),
+            _ => self.arithmetic(text, values, span),
+        }
+    }
+
+    /// Extends an operator to maps.
+    fn spread(&mut self, function: &Name, values: Vec<Expr>, span: Span) -> Attempt {
+        let maps = Vec::from_iter(values.iter().filter_map(|value| value.ty.as_map()));
+        let (arity, element) = *maps.iter().max_by_key(|map| map.0).expect("there is a map");
+        if maps.iter().any(|map| map.0 != arity) && element.as_map().is_none() {
+            return Ok(None);
+        }
+        self.pointwise(values, span, |this, elements| this.call_named(function, elements, span)).map(Some)
+    }
+
+    fn on_domain(
+        &mut self,
+        text: &str,
+        arity: usize,
+        mut values: Vec<Expr>,
+        rest: &[Type],
+        span: Span,
+    ) -> Attempt {
+        let domain = Type::Domain(arity);
+        let is_pair = rest == [domain.clone()];
+        let (operation, ty) = match (text, rest) {
+            ("+", _) if is_pair => (Standard::Union, domain),
+            ("*", _) if is_pair => (Standard::Intersect, domain),
+            ("-", _) if is_pair => (Standard::Subtract, domain),
+            ("_includes", _) if is_pair => (Standard::Includes, Type::LOGICAL),
+            ("=", _) if is_pair => return self.call_library("_same", values, span).map(Some),
+            ("/=", _) if is_pair => {
+                let same = self.call_library("_same", values, span)?;
+                return self.arithmetic("not", vec![same], span);
+            }
+            ("lwb", []) => (Standard::Lower, Type::point(arity)),
+            ("upb", []) => (Standard::Upper, Type::point(arity)),
+            ("arity", []) => return Ok(Some(Expr::integer(arity as i64, span))),
+            ("sizeOf", []) => (Standard::Size, Type::INTEGER),
+            ("accrete", []) => (Standard::Accrete, domain),
+            ("shift" | "<<", [_]) => {
+                self.check_point(&values[1], arity).map(|()| (Standard::Shift, domain))?
+            }
+            ("inject", [_]) => self.check_factors(&values[1], arity).map(|()| (Standard::Inject, domain))?,
+            ("project", [_]) => {
+                self.check_factors(&values[1], arity).map(|()| (Standard::Project, domain))?
+            }
+            ("expand", [_]) => self.check_factors(&values[1], arity).map(|()| (Standard::Expand, domain))?,
+            ("reduce", [_]) => {
+                let dropped = self.ascending_axes(&values.remove(1), arity)?;
+                let kept = Vec::from_iter((0..arity).filter(|axis| !dropped.contains(axis)));
+                let ty = Type::Domain(self.known_arity(&Expr::integer(kept.len() as i64, span))?);
+                (Standard::Arrange(kept), ty)
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(Expr::standard(operation, values, ty, span)))
+    }
+
+    fn on_map(
+        &mut self,
+        text: &str,
+        (arity, element): (usize, &Type),
+        mut values: Vec<Expr>,
+        rest: &[Type],
+        span: Span,
+    ) -> Attempt {
+        let (map, domain) = (values[0].ty.clone(), Type::Domain(arity));
+        let standard = |operation, values, ty| Ok(Some(Expr::standard(operation, values, ty, span)));
+        let (view, ty) = match (text, rest) {
+            ("domainOf", []) => return standard(Standard::DomainOf, values, domain),
+            ("lwb" | "upb" | "arity" | "sizeOf", []) => {
+                return self.on_domain(
+                    text,
+                    arity,
+                    vec![Expr::standard(Standard::DomainOf, values, domain, span)],
+                    rest,
+                    span,
+                );
+            }
+            ("_origin", []) => return Ok(Some(corner(arity, [0, 0], span))),
+            ("toDomain", []) if *element == Type::LOGICAL => {
+                return standard(Standard::ToDomain, values, domain);
+            }
+            ("image", []) if element.is_point(1) => {
+                let arity = self
+                    .known_length(&values[0], 1)
+                    .filter(|_| element.is_tuple())
+                    .or(element.is(Class::Integer).then_some(1));
+                let error = Diagnostic::new(span, "the arity of this image is not known at compile time");
+                let arity =
+                    arity.ok_or(error.hint("declare the map with a codomain such as `[1 .. 2] integer`"))?;
+                return standard(
+                    Standard::Image,
+                    values,
+                    Type::Domain(self.known_arity(&Expr::integer(arity as i64, span))?),
+                );
+            }
+            ("(+)", [Type::Map(..)]) => {
+                let ty = self.unify(&mut values, "the operands of `(+)`")?;
+                return standard(Standard::Join, values, ty);
+            }
+            ("trace", [_]) => {
+                let plus = Operand::Open(self.function_named(&name("+", span))?);
+                values.push(Expr::integer(0, span));
+                return self.reduction(values, plus, span).map(Some);
+            }
+            ("outerproduct", [Type::Map(..)]) => return self.outer_product(values, span).map(Some),
+            ("flip", []) if let Type::Record(_) = element => {
+                return self.flip_records(values.remove(0), span).map(Some);
+            }
+            ("flip", [] | [_]) if element.as_map().is_some() => {
+                return self.flip_levels(values, span).map(Some);
+            }
+            ("#", [Type::Map(outer, index)]) if index.is_point(arity) => {
+                (View::Compose, Type::map(*outer, element.clone()))
+            }
+            ("on", [other]) if *other == domain => (View::Restrict, map),
+            ("shift" | "<<", [_]) => self.check_point(&values[1], arity).map(|()| (View::Shift, map))?,
+            ("inject", [_]) => self.check_factors(&values[1], arity).map(|()| (View::Inject, map))?,
+            ("project", [_]) => self.check_factors(&values[1], arity).map(|()| (View::Project, map))?,
+            ("transpose", []) if arity == 2 => (View::Transpose(vec![1, 0]), map),
+            ("transpose", [_]) => (View::Transpose(self.permutation(&values.remove(1), Some(arity))?), map),
+            ("remap", []) if let Type::Map(inner, element) = element => (
+                View::Merge,
+                Type::Map(self.known_arity(&Expr::integer((arity + inner) as i64, span))?, element.clone()),
+            ),
+            ("remap", [_]) => match self.known_arity(&values.remove(1))? {
+                outer if outer < arity => {
+                    (View::Split(outer), Type::map(outer, Type::map(arity - outer, element.clone())))
+                }
+                _ => {
+                    return Err(Diagnostic::new(
+                        span,
+                        format!("the outer arity must be below {arity}, which is that of the map"),
+                    ));
+                }
+            },
+            _ => return Ok(None),
+        };
+        Ok(Some(Expr::view(view, values, ty, span)))
+    }
+
+    /// `values` are the map, perhaps the axes, and the initial value.
+    fn reduction(&mut self, mut values: Vec<Expr>, operator: Operand, span: Span) -> Checked {
+        let (map, mut initial) = (values.remove(0), values.pop().expect("there is an initial value"));
+        let Type::Map(arity, element) = map.ty.clone() else { unreachable!("it is a map") };
+        let axes =
+            values.first().map_or(Ok((0..arity).collect()), |axes| self.ascending_axes(axes, arity))?;
+        let function = self.as_function(operator);
+        let (element, each) = self.hidden(Type::clone(&element), span);
+        let attempt = |this: &mut Self, ty: &Type| {
+            let (total, so_far) = this.hidden(ty.clone(), function.span);
+            let operands = vec![Operand::Value(so_far), Operand::Value(each.clone())];
+            this.call(&function.callee, operands, Some(ty), function.span).map(|step| (total, step))
+        };
+        // The type of the result is that of the function, to which a literal such as 0 adapts.
+        let declared = self.parameters_of(&function.callee).and_then(|all| Some(all.first()?.ty.clone()));
+        let ty = match declared {
+            Some(ty) => ty,
+            None => {
+                attempt(self, &initial.ty).or_else(|error| attempt(self, &each.ty).map_err(|_| error))?.1.ty
+            }
+        };
+        if initial.ty.is(Class::Integer) && !self.adapts(&initial, &ty) && ty.is(Class::Real) {
+            initial = self
+                .arithmetic(if ty == Type::LONG_REAL { "toLong" } else { "toSingle" }, vec![initial], span)?
+                .expect("it converts");
+        }
+        let (initial, (total, step)) = (self.convert(initial, &ty)?, attempt(self, &ty)?);
+        let step = self.convert(step, &ty)?;
+        let ty = if axes.len() == arity { ty } else { Type::map(arity - axes.len(), ty) };
+        let reduction = Reduction { map, axes, initial, total, element, step };
+        Ok(Expr::new(ExprKind::Reduce(reduction.into()), ty, span).after(function.steps))
+    }
+
+    fn concatenation(&mut self, values: Vec<Expr>, span: Span) -> Attempt {
+        let depth = |value: &Expr| std::iter::successors(value.ty.as_map(), |map| map.1.as_map()).count();
+        let Some(model) = values
+            .iter()
+            .max_by_key(|value| depth(value))
+            .filter(|model| matches!(model.ty, Type::Map(1, _)))
+        else {
+            return Ok(None);
+        };
+        let deepest = depth(model);
+        let as_map = |value: Expr| {
+            if depth(&value) == deepest {
+                return value;
+            }
+            let control =
+                Control { point: None, coordinates: Vec::new(), domain: corner(1, [0, 0], span), step: None };
+            let (ty, span) = (Type::map(1, value.ty.clone()), value.span);
+            Expr::new(ExprKind::Rule(control.into(), value.into()), ty, span)
+        };
+        let mut maps = Vec::from_iter(values.into_iter().map(as_map));
+        self.unify(&mut maps, "the operands of `concat`")?;
+        let first = maps.remove(0);
+        maps.into_iter()
+            .try_fold(first, |so_far, next| self.call_library("_append", vec![so_far, next], span))
+            .map(Some)
+    }
+
+    fn outer_product(&mut self, mut values: Vec<Expr>, span: Span) -> Checked {
+        let mut steps = Vec::new();
+        let (left, right) = (values.remove(0), self.once(values.remove(0), &mut steps));
+        let rows = self.each(left, span, |this, a| {
+            this.each(right, span, |this, b| this.call_named(&name("*", span), vec![a, b], span))
+        })?;
+        Ok(self
+            .standard(&name("remap", span), vec![Operand::Value(rows)], span)?
+            .expect("it is a map of maps")
+            .after(steps))
+    }
+
+    /// A record of maps as a map of records.
+    fn flip_record(&mut self, record: Expr, span: Span) -> Attempt {
+        let Type::Record(fields) = record.ty.clone() else { unreachable!("it is a record") };
+        let Some(maps) = fields.iter().map(|field| field.1.as_map()).collect::<Option<Vec<_>>>() else {
+            return Ok(None);
+        };
+        if maps.iter().any(|map| map.0 != maps[0].0) {
+            return Err(mismatch(&record, "a record of maps with one arity"));
+        }
+        let mut steps = Vec::new();
+        let record = self.once(record, &mut steps);
+        let columns = Vec::from_iter((0..fields.len()).map(|at| self.field(record.clone(), at, span)));
+        for column in &columns[1..] {
+            steps.push(self.call_library(
+                "_requireSameDomain",
+                vec![columns[0].clone(), column.clone()],
+                span,
+            )?);
+        }
+        let ty = Type::Record(
+            fields.iter().zip(&maps).map(|(field, map)| (field.0.clone(), map.1.clone())).collect(),
+        );
+        Ok(Some(
+            self.pointwise(columns, span, |_, parts| Ok(Expr::standard(Standard::Record, parts, ty, span)))?
+                .after(steps),
+        ))
+    }
+
+    /// A map of records as a record of maps.
+    fn flip_records(&mut self, map: Expr, span: Span) -> Checked {
+        let Some((_, Type::Record(fields))) = map.ty.as_map() else { unreachable!("it is a map of records") };
+        let (fields, mut steps) = (fields.clone(), Vec::new());
+        let map = self.once(map, &mut steps);
+        let column = |at| self.each(map.clone(), span, |this, record| Ok(this.field(record, at, span)));
+        let columns = (0..fields.len()).map(column).collect::<Checked<Vec<_>>>()?;
+        let ty = Type::Record(
+            fields.iter().zip(&columns).map(|(field, column)| (field.0.clone(), column.ty.clone())).collect(),
+        );
+        Ok(Expr::standard(Standard::Record, columns, ty, span).after(steps))
+    }
+
+    /// Sorts the levels of a map of maps by exchanges of neighbours.
+    fn flip_levels(&mut self, mut values: Vec<Expr>, span: Span) -> Checked {
+        let mut map = values.remove(0);
+        let wanted = values.first().map_or(Ok(vec![1, 0]), |order| self.permutation(order, None))?;
+        if std::iter::successors(map.ty.as_map(), |map| map.1.as_map()).count() < wanted.len() {
+            return Err(mismatch(&map, format_args!("{} levels of maps", wanted.len())));
+        }
+        let mut order = Vec::from_iter(0..wanted.len());
+        for (goal, level) in wanted.iter().enumerate() {
+            for depth in (goal..order.iter().position(|each| each == level).unwrap_or(goal)).rev() {
+                order.swap(depth, depth + 1);
+                map = self.exchange(map, depth, span)?;
+            }
+        }
+        Ok(map)
+    }
+
+    fn exchange(&mut self, map: Expr, depth: usize, span: Span) -> Checked {
+        if depth > 0 {
+            return self.each(map, span, |this, inner| this.exchange(inner, depth - 1, span));
+        }
+        let Some((outer, Type::Map(inner, element))) = map.ty.as_map() else {
+            unreachable!("it is a map of maps")
+        };
+        let ty = Type::map(*inner, Type::Map(outer, element.clone()));
+        Ok(Expr::view(View::Flip, vec![map], ty, span))
+    }
+
+    /// The axes, from 0, that a constant lists from 1. Their number is at most `arity`.
+    fn axes(&self, list: &Expr, arity: Option<usize>) -> Checked<Vec<usize>> {
+        let error = Diagnostic::new(list.span, "these axes must be known at compile time");
+        let known = self
+            .known_integers(list)
+            .ok_or(error.hint("write them out, as in `[2, 1]`, or name such a list with `let`"))?;
+        let most = arity.unwrap_or(known.len());
+        let axis = |&number: &i64| usize::try_from(number).ok()?.checked_sub(1).filter(|&axis| axis < most);
+        known
+            .iter()
+            .map(axis)
+            .collect::<Option<_>>()
+            .ok_or(Diagnostic::new(list.span, format!("an axis must be from 1 to {most}")))
+    }
+
+    fn ascending_axes(&self, list: &Expr, arity: usize) -> Checked<Vec<usize>> {
+        let axes = self.axes(list, Some(arity))?;
+        if axes.is_sorted_by(|a, b| a < b) {
+            Ok(axes)
+        } else {
+            Err(Diagnostic::new(list.span, "these axes must be in ascending order"))
+        }
+    }
+
+    fn permutation(&self, list: &Expr, arity: Option<usize>) -> Checked<Vec<usize>> {
+        let axes = self.axes(list, arity)?;
+        let length = arity.unwrap_or(axes.len());
+        let is_permutation = axes.len() == length
+            && length <= crate::limits::RANK
+            && (0..length).all(|axis| axes.contains(&axis));
+        if is_permutation {
+            Ok(axes)
+        } else {
+            Err(Diagnostic::new(list.span, format!("this is not a permutation of 1 to {length}")))
+        }
+    }
+}
+
+fn has_field(ty: &Type, name: &str) -> bool {
+    match ty {
+        Type::Record(fields) => fields.iter().any(|field| &*field.0 == name),
+        Type::Map(_, element) => has_field(element, name),
+        _ => false,
+    }
+}
+
+/// The rectangle with these bounds along each axis.
+fn corner(arity: usize, bounds: [i64; 2], span: Span) -> Expr {
+    let bounds = bounds.repeat(arity).into_iter().map(|bound| Expr::integer(bound, span));
+    Expr::standard(Standard::Rectangle, bounds.collect(), Type::Domain(arity), span)
+}
