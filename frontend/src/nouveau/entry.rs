@@ -5,8 +5,8 @@
 
 use rustc_hash::FxHashSet;
 
-use super::flow::{Access, Atom, Flow, Node, SiteKind, Source, Use};
-use super::numbers::{EXACT_IN_FLOAT, Numbers, operands};
+use super::flow::{Access, Atom, Flow, Node, SiteKind, Use, reachable};
+use super::numbers::{EXACT_IN_FLOAT, Numbers};
 use super::tree::*;
 use crate::{Diagnostic, limits};
 
@@ -76,25 +76,9 @@ struct Uses<'a> {
 
 impl<'a> Uses<'a> {
     fn of(flow: &'a Flow) -> Self {
-        use Arithmetic::{Add, Max, Min, Multiply, Negate, Remainder, Subtract};
         let numbers = Numbers::of(flow);
-        let terms = |node: Node| {
-            let is_exact = |source: &&Source| {
-                matches!(
-                    source,
-                    Source::Copy(_)
-                        | Source::Operation(Add | Subtract | Multiply | Negate | Min | Max | Remainder, _)
-                )
-            };
-            let sources = flow.nodes[node].sources.iter().filter(|_| numbers.is_whole(node));
-            sources.filter(is_exact).flat_map(|&source| operands(source)).collect()
-        };
-        let is_residue = |&node: &Node| {
-            matches!(flow.nodes[node].sources[..], [Source::Operation(Remainder, [dividend, _])]
-                if numbers.is_whole(node) && numbers.may_exceed(dividend, 2 * EXACT_IN_FLOAT))
-        };
-        let roots = flow.positions.iter().copied().chain(flow.nodes.keys().filter(is_residue));
-        Uses { flow, wanted_whole: reachable(roots.collect(), terms) }
+        let roots = flow.positions.iter().copied().chain(numbers.residues(flow)).collect();
+        Uses { flow, wanted_whole: numbers.terms_of(flow, roots) }
     }
 
     fn kind(&self, node: Node, text: Option<&String>) -> ArgumentKind {
@@ -134,14 +118,4 @@ impl<'a> Uses<'a> {
     fn uses(&self, nodes: &FxHashSet<Node>) -> impl Iterator<Item = Use> {
         nodes.iter().flat_map(|&node| &self.flow.nodes[node].uses).copied()
     }
-}
-
-fn reachable(mut work: Vec<Node>, successors: impl Fn(Node) -> Vec<Node>) -> FxHashSet<Node> {
-    let mut seen = FxHashSet::default();
-    while let Some(node) = work.pop() {
-        if seen.insert(node) {
-            work.extend(successors(node));
-        }
-    }
-    seen
 }

@@ -251,8 +251,9 @@ impl Chooser<'_> {
             Kind::Bool => Layout::Bool,
             Kind::String => Layout::String,
             Kind::Number => {
-                let is_kept = |number: &Representation| !is_on_heap || *number == Representation::Int;
-                Layout::Number(number.filter(is_kept).unwrap_or(Representation::Float))
+                let number = number.expect("the contents have a number");
+                let is_kept = !is_on_heap || number == Representation::Int;
+                Layout::Number(if is_kept { number } else { number.max(Representation::Rounded) })
             }
             Kind::Record(function, count) => {
                 let field =

@@ -14,9 +14,9 @@ use petgraph::Direction;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsPostOrder, NodeFiltered, Walker};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::flow::{Flow, Node, Source};
+use super::flow::{Flow, Node, Source, reachable};
 use super::tree::Arithmetic;
 
 /// A bound on an absolute value. The largest stands for none.
@@ -27,7 +27,8 @@ const UNBOUNDED: Magnitude = Magnitude::MAX;
 const STEPS: Magnitude = 1 << 50;
 /// Up to here a float holds every whole number. It is also the limit of a whole ARG.
 pub const EXACT_IN_FLOAT: i64 = 1 << 53;
-/// No array has a larger bound, which leaves room for sums and small multiples of indices.
+/// No array has a larger lower bound, and so none that fits in memory has an upper bound of twice this.
+/// That leaves room for sums and small multiples of indices.
 pub const LARGEST_BOUND: i64 = 1 << 56;
 /// A constant power up to this one is a product of whole numbers.
 const LARGEST_WHOLE_EXPONENT: f64 = 1024.0;
@@ -39,7 +40,16 @@ pub enum Representation {
     /// Wide, and a sum or product of a few integers. An index takes its low bits unchecked.
     Product,
     Wide,
+    /// A float that is surely whole.
+    Rounded,
     Float,
+}
+
+impl Representation {
+    /// The representation in which its arithmetic is done.
+    pub fn machine(self) -> Self {
+        if self == Representation::Rounded { Representation::Float } else { self }
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -74,10 +84,17 @@ impl Numbers {
             flow.nodes[node].sources.iter().any(|&source| numbers.gives_float(source, known))
         });
         numbers.find_magnitudes(flow);
-        // A slot takes one word, so a wide number that is stored becomes a float.
+        // A slot takes one word. A rounded float gains nothing from low bits, unless a remainder needs them.
+        let factors = numbers.terms_of(flow, numbers.residues(flow).collect());
         numbers.is_float = settle(flow, &users, |node, known| {
             let info = &flow.nodes[node];
-            (info.is_slot && numbers.magnitudes[node] > i64::MAX as Magnitude)
+            let is_rounded = match info.sources[..] {
+                [Source::Operation(Arithmetic::Round(_) | Arithmetic::Quotient { .. }, operands)] => {
+                    operands.iter().any(|&operand| known[operand]) && !factors.contains(&node)
+                }
+                _ => false,
+            };
+            ((info.is_slot || is_rounded) && numbers.may_exceed(node, i64::MAX))
                 || info.sources.iter().any(|&source| numbers.gives_float(source, known))
         });
         numbers
@@ -85,14 +102,15 @@ impl Numbers {
 
     pub fn representation(&self, node: Node) -> Representation {
         match self.magnitudes[node] {
-            _ if self.is_float[node] => Representation::Float,
+            _ if self.may_be_fractional[node] => Representation::Float,
+            _ if self.is_float[node] => Representation::Rounded,
             UNBOUNDED => Representation::Wide,
             magnitude if magnitude > i64::MAX as Magnitude => Representation::Product,
             _ => Representation::Int,
         }
     }
 
-    pub fn is_whole(&self, node: Node) -> bool {
+    fn is_whole(&self, node: Node) -> bool {
         !self.may_be_fractional[node]
     }
 
@@ -106,6 +124,27 @@ impl Numbers {
         self.constant(node).filter(is_fit).map(|value| value as u32)
     }
 
+    /// The remainders whose dividends have a large product among their terms, as in a random number generator.
+    pub fn residues(&self, flow: &Flow) -> impl Iterator<Item = Node> {
+        let has_product = settle(flow, &dependences(flow, |_| true), |node, known| {
+            flow.nodes[node].sources.iter().any(|&source| match source {
+                Source::Operation(Arithmetic::Multiply | Arithmetic::Power, _) => self.may_exceed(node, EXACT_IN_FLOAT),
+                _ => terms(source).into_iter().any(|term| known[term]),
+            })
+        });
+        flow.nodes.iter().filter_map(move |(node, info)| match info.sources[..] {
+            [Source::Operation(Arithmetic::Remainder, [dividend, _])] => Some(node).filter(|_| has_product[dividend]),
+            _ => None,
+        })
+    }
+
+    /// The nodes whose values enter these by whole arithmetic alone.
+    pub fn terms_of(&self, flow: &Flow, nodes: Vec<Node>) -> FxHashSet<Node> {
+        reachable(nodes, |node| {
+            flow.nodes[node].sources.iter().filter(|_| self.is_whole(node)).flat_map(|&it| terms(it)).collect()
+        })
+    }
+
     fn constant(&self, node: Node) -> Option<f64> {
         if let Constant::Known(value) = self.constants[node] { Some(value) } else { None }
     }
@@ -113,7 +152,7 @@ impl Numbers {
     fn gives_float(&self, source: Source, is_float: &SecondaryMap<Node, bool>) -> bool {
         use Arithmetic::*;
         match source {
-            Source::Whole(_) | Source::WholeArgument | Source::Bound => false,
+            Source::Whole(_) | Source::WholeArgument | Source::Bound { .. } => false,
             Source::Real(_) | Source::Operation(Real(_) | Atan2, _) => true,
             Source::Copy(from) => is_float[from],
             Source::Index { first, step, .. } => is_float[first] || is_float[step],
@@ -176,13 +215,13 @@ impl Numbers {
             Source::Whole(value) => value.unsigned_abs().into(),
             Source::Real(value) => value.map_or(UNBOUNDED, |value| value.abs().ceil() as Magnitude),
             Source::WholeArgument => EXACT_IN_FLOAT as Magnitude,
-            Source::Bound => LARGEST_BOUND as Magnitude,
+            Source::Bound { is_upper } => (LARGEST_BOUND as Magnitude) << u32::from(is_upper),
             Source::Copy(from) => of(from),
             Source::Operation(operation, operands) => self.magnitude_of_result(operation, operands),
             Source::Index { first, last, step } => {
                 let counted = of(first).saturating_add(of(step).saturating_mul(STEPS));
                 let is_limited = is_in_cycle(last)
-                    || of(last) <= LARGEST_BOUND as Magnitude
+                    || of(last) <= 4 * LARGEST_BOUND as Magnitude
                     || counted > i64::MAX as Magnitude;
                 if is_limited { of(first).max(of(last)) } else { counted }
             }
@@ -262,12 +301,21 @@ fn dependences(flow: &Flow, needs_first: impl Fn(Source) -> bool) -> DiGraph<(),
     graph
 }
 
-pub fn operands(source: Source) -> Vec<Node> {
+/// The operands that keep a number whole, and keep its low bits.
+fn terms(source: Source) -> Vec<Node> {
+    use Arithmetic::*;
+    match source {
+        Source::Copy(_) | Source::Operation(Add | Subtract | Multiply | Power | Negate | Abs | Min | Max | Remainder, _) => operands(source),
+        _ => Vec::new(),
+    }
+}
+
+fn operands(source: Source) -> Vec<Node> {
     match source {
         Source::Copy(from) => vec![from],
         Source::Operation(_, operands) => operands.into(),
         Source::Index { first, last, step } => vec![first, last, step],
-        Source::Whole(_) | Source::Real(_) | Source::WholeArgument | Source::Bound => Vec::new(),
+        Source::Whole(_) | Source::Real(_) | Source::WholeArgument | Source::Bound { .. } => Vec::new(),
     }
 }
 
@@ -301,7 +349,7 @@ fn constant(source: Source, known: &SecondaryMap<Node, Constant>) -> Constant {
             [Constant::Varying, _] | [_, Constant::Varying] => None,
             _ => return Constant::Absent,
         },
-        Source::WholeArgument | Source::Bound | Source::Index { .. } => None,
+        Source::WholeArgument | Source::Bound { .. } | Source::Index { .. } => None,
     };
     value.filter(|value| value.abs() < EXACT_IN_FLOAT as f64).map_or(Constant::Varying, Constant::Known)
 }

@@ -181,9 +181,12 @@ impl Constraints<'_, '_> {
                 solver.watch(first, Use::Lists(node));
             }
             Primitive::Bounds => {
-                let bound = solver.add_node();
-                solver.add_number(bound, Source::Bound);
-                solver.add_site(node, SiteKind::Tuple, vec![bound; 2]);
+                let ends = [false, true].map(|is_upper| {
+                    let end = solver.add_node();
+                    solver.add_number(end, Source::Bound { is_upper });
+                    end
+                });
+                solver.add_site(node, SiteKind::Tuple, ends.into());
                 solver.watch(first, Use::Bounds);
             }
             Primitive::Error => {}
@@ -221,10 +224,15 @@ impl Constraints<'_, '_> {
 
     /// Makes an array at `node`, and returns the node of its elements.
     fn array(&mut self, node: Node, allocation: Allocation, bounds: Option<Node>) -> Node {
-        let [elements, leaves] = [(); 2].map(|()| self.solver.add_node());
-        let site = self.solver.add_site(node, SiteKind::Array(allocation), vec![elements, leaves]);
-        bounds.into_iter().for_each(|bounds| self.solver.watch(bounds, Use::Leaves(leaves)));
-        self.solver.flow.positions.push(leaves);
+        let (solver, arity) = (&mut *self.solver, usize::from(allocation.rank));
+        let [elements, pairs, lower, upper] = [(); 4].map(|()| solver.add_node());
+        let site = solver.add_site(node, SiteKind::Array(allocation), vec![elements, lower]);
+        for (bounds, at) in bounds.into_iter().flat_map(|bounds| (0..arity).map(move |at| (bounds, at))) {
+            solver.watch(bounds, if arity == 1 { Use::Flow(pairs) } else { Use::Component { at, arity, to: pairs } });
+        }
+        solver.watch(pairs, Use::Component { at: 0, arity: 2, to: lower });
+        solver.watch(pairs, Use::Component { at: 1, arity: 2, to: upper });
+        solver.flow.positions.extend([lower, upper]);
         self.solver.flow.instances[self.instance].arrays.push(site);
         elements
     }

@@ -68,7 +68,7 @@ pub enum Atom {
 
 pub struct Site {
     pub kind: SiteKind,
-    /// A tuple's components, what a closure holds, or the elements and then an array's bounds.
+    /// A tuple's components, what a closure holds, or the elements and then an array's lower bounds.
     pub fields: Vec<Node>,
     /// It is an array, and a statement stores into it.
     pub is_stored_into: bool,
@@ -119,8 +119,6 @@ pub enum Use {
     Array(Access),
     /// The atom is an array, whose bounds are asked for.
     Bounds,
-    /// The numbers in the atom are bounds of an array.
-    Leaves(Node),
     Elements(Node),
     /// Only lists flow.
     Lists(Node),
@@ -145,7 +143,7 @@ pub enum Source {
     Whole(i64),
     Real(Option<f64>),
     WholeArgument,
-    Bound,
+    Bound { is_upper: bool },
     Copy(Node),
     /// An operation of one operand has it twice.
     Operation(Arithmetic, [Node; 2]),
@@ -219,13 +217,12 @@ struct Solver<'p> {
     work: Vec<(Node, Atom, Use)>,
     /// Top-level statements that have been found to run, and have no constraints yet.
     new_globals: Vec<usize>,
-    watched_leaves: FxHashSet<(Node, Node)>,
 }
 
 impl<'p> Solver<'p> {
     fn new(program: &'p Program, precision: Precision) -> Self {
-        let (flow, work, new_globals, watched_leaves) = Default::default();
-        Solver { program, flow, calls: Calls::new(precision), work, new_globals, watched_leaves }
+        let (flow, work, new_globals) = Default::default();
+        Solver { program, flow, calls: Calls::new(precision), work, new_globals }
     }
 
     fn solve(mut self) -> Option<Flow> {
@@ -269,7 +266,7 @@ impl<'p> Solver<'p> {
 
     fn propagate(&mut self, from: Node, atom: Atom, how: Use) {
         match (how, atom) {
-            (Use::Flow(to) | Use::Leaves(to), Atom::Number) => self.add_number(to, Source::Copy(from)),
+            (Use::Flow(to), Atom::Number) => self.add_number(to, Source::Copy(from)),
             (Use::Flow(to), _) | (Use::Number(to), Atom::Number) | (Use::Bool(to), Atom::Bool) => {
                 self.add(to, atom)
             }
@@ -304,13 +301,6 @@ impl<'p> Solver<'p> {
                 }
                 _ => {}
             },
-            (Use::Leaves(to), SiteKind::Tuple) => {
-                for field in fields.clone() {
-                    if self.watched_leaves.insert((field, to)) {
-                        self.watch(field, how);
-                    }
-                }
-            }
             (Use::Elements(to), SiteKind::List) => self.connect(fields[0], to),
             (Use::Lists(to), SiteKind::List) => self.add(to, Atom::Made(site, 0)),
             _ => {}
@@ -353,4 +343,14 @@ impl<'p> Solver<'p> {
         self.add(node, Atom::Made(site, 0));
         site
     }
+}
+
+pub fn reachable(mut work: Vec<Node>, successors: impl Fn(Node) -> Vec<Node>) -> FxHashSet<Node> {
+    let mut seen = FxHashSet::default();
+    while let Some(node) = work.pop() {
+        if seen.insert(node) {
+            work.extend(successors(node));
+        }
+    }
+    seen
 }

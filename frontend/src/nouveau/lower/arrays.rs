@@ -79,16 +79,17 @@ impl Lowering<'_> {
         self.at(bounds.span, |this| {
             let pairs = if rank == 1 { vec![value] } else { this.expect_tuple(value, rank.into()) };
             let pair = |pair| {
-                let ends = this.expect_tuple(pair, 2).into_iter().map(|end| {
+                let ends = this.expect_tuple(pair, 2);
+                let whole = |end| {
                     let end = this.number(end);
-                    let end = this.whole_number(end, "a bound");
-                    if may_be_large {
-                        this.within(end, LARGEST_BOUND, "this bound is too large: the limit is 2^56")
-                    } else {
-                        end
-                    }
-                });
-                let ends = ends.collect();
+                    this.whole_number(end, "a bound")
+                };
+                let mut ends: Vec<_> = ends.into_iter().map(whole).collect();
+                if may_be_large {
+                    let lower = this.share(ends.remove(0));
+                    let message = this.code.text("this bound is too large: the limit is 2^56");
+                    ends.insert(0, this.code.require(this.code.is_within(&lower, LARGEST_BOUND), lower, message));
+                }
                 this.pack(ends, bounds.span)
             };
             let pairs = pairs.into_iter().map(pair).collect();
@@ -183,7 +184,13 @@ impl Lowering<'_> {
     }
 
     fn index(&mut self, index: Value) -> core::Expr {
+        let is_rounded = self.layouts[index.layout] == Layout::Number(Representation::Rounded);
         let index = match self.number(index) {
+            // One that is too large, or NaN, is then out of any bounds.
+            index if is_rounded => {
+                let capped = self.code.binary(core::Binary::Min, self.code.real(2f64.powi(62)), index.expr);
+                self.cast(capped, Representation::Float, Representation::Int)
+            }
             index if index.held_as == Representation::Product => self.held(index, Representation::Int),
             index => self.whole_number(index, "an index"),
         };

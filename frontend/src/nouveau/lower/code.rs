@@ -80,6 +80,12 @@ impl Code {
         self.compare(Comparison::Less, self.unary(Unary::Abs, value), self.real(2f64.powi(exponent)))
     }
 
+    /// Whether an integer's magnitude is at most the limit. It may be used any number of times.
+    pub fn is_within(self, integer: &Expr, limit: i64) -> Expr {
+        let side = |comparison, limit| self.compare(comparison, integer.clone(), self.integer(limit));
+        self.binary(Binary::And, side(Comparison::GreaterOrEqual, -limit), side(Comparison::LessOrEqual, limit))
+    }
+
     pub fn choose(self, condition: Expr, then: Expr, otherwise: Expr) -> Expr {
         conditional(condition, then, otherwise, self.span)
     }

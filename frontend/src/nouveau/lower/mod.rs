@@ -61,10 +61,10 @@ pub fn program(inferred: Inferred, sources: &Sources) -> core::Program {
     while let Some(instance) = lowering.waiting.pop() {
         lowering.define_instance(instance);
     }
-    let Lowering { tables: Tables { types, variables }, parameters, definitions, mut statements, .. } =
-        lowering;
-    statements.extend(definitions);
-    let body = block(statements, result);
+    lowering.code.span = root.body.span;
+    let statements = lowering.statements.drain(..).chain(lowering.definitions.drain(..)).collect();
+    let body = lowering.check_arguments(block(statements, result));
+    let Lowering { tables: Tables { types, variables }, parameters, .. } = lowering;
     core::Program {
         types,
         variables,
@@ -159,7 +159,15 @@ impl Lowering<'_> {
         }
     }
 
-    /// A whole argument is promised to be exact as a float too.
+    /// Inference has relied on the size of each whole argument.
+    fn check_arguments(&self, body: core::Expr) -> core::Expr {
+        let (code, arguments) = (self.code, self.program.arguments.iter().zip(&self.parameters));
+        arguments.filter(|(it, _)| it.kind == ArgumentKind::Whole).fold(body, |body, (argument, &parameter)| {
+            let message = code.text(&format!("the argument `{}` is too large: the limit is 2^53", argument.name));
+            code.require(code.is_within(&self.variable(parameter, code.span), EXACT_IN_FLOAT), body, message)
+        })
+    }
+
     fn argument(&mut self, at: usize, layout: LayoutId) -> Value {
         let (argument, code) = (&self.program.arguments[at], self.code);
         let layout = match argument.kind {
@@ -169,12 +177,7 @@ impl Lowering<'_> {
         let ty = self.type_of(layout);
         let parameter = self.tables.variables.push(core::VariableInfo { name: argument.name.clone(), ty });
         self.parameters.push(parameter);
-        let mut expr = self.variable(parameter, code.span);
-        if argument.kind == ArgumentKind::Whole {
-            let message = format!("the argument `{}` is too large: the limit is 2^53", argument.name);
-            expr = self.within(expr, EXACT_IN_FLOAT, &message);
-        }
-        Value { expr, layout }
+        Value { expr: self.variable(parameter, code.span), layout }
     }
 
     /// An expression for the same value that may be used any number of times.

@@ -18,18 +18,18 @@ impl Lowering<'_> {
     /// The value as a number, or else an error.
     pub(super) fn number(&mut self, value: Value) -> Number {
         let value = self.expect(value, Kind::Number);
-        let held_as = self.representation(value.layout);
+        let held_as = if let Layout::Number(held_as) = self.layouts[value.layout] { held_as } else { Int };
         let layout = self.layouts.intern(Layout::Number(held_as));
-        Number { expr: self.convert(value, layout), held_as }
+        Number { expr: self.convert(value, layout), held_as: held_as.machine() }
     }
 
     pub(super) fn representation(&self, layout: LayoutId) -> Representation {
-        if let Layout::Number(held_as) = self.layouts[layout] { held_as } else { Int }
+        if let Layout::Number(held_as) = self.layouts[layout] { held_as.machine() } else { Int }
     }
 
     /// To a narrower representation, the number is known to fit.
     pub(super) fn cast(&mut self, expr: Expr, from: Representation, to: Representation) -> Expr {
-        match (from, to) {
+        match (from.machine(), to.machine()) {
             (Int, Int) | (Float, Float) => expr,
             (Int, Float) => self.code.unary(Unary::IntToFloat, expr),
             (Float, Int) => self.code.unary(Unary::FloatToInt, expr),
@@ -273,17 +273,5 @@ impl Lowering<'_> {
                 code.require(code.is_below(wide.near(), 62), wide.low(), complaint(wide.near()))
             }
         }
-    }
-
-    /// The integer, or an error if its magnitude is over the limit.
-    pub(super) fn within(&mut self, integer: Expr, limit: i64, message: &str) -> Expr {
-        let (code, integer) = (self.code, self.share(integer));
-        let side = |comparison, limit| code.compare(comparison, integer.clone(), code.integer(limit));
-        let fits = code.binary(
-            Binary::And,
-            side(Comparison::GreaterOrEqual, -limit),
-            side(Comparison::LessOrEqual, limit),
-        );
-        code.require(fits, integer.clone(), code.text(message))
     }
 }
