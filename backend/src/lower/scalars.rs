@@ -81,6 +81,42 @@ impl<'c> Body<'_, 'c> {
         if cfg!(target_arch = "aarch64") {
             return self.intrinsic("llvm.fptosi.sat", &[ty, value.get_type()], &[value]);
         }
+        if value.is_vector_value() {
+            return self.saturate_by_selection(value, ty);
+        }
+        // A branch keeps the tests off the path from a position to the element that it indexes.
+        let in_range = |exception| {
+            self.expect(self.is_below(value, i64::MAX as f64), exception);
+            vec![code.cast(Opcode::FPToSI, value, ty)]
+        };
+        self.with_slow_path(in_range, || vec![self.saturate_by_selection(value, ty)])[0]
+    }
+
+    fn is_below(&self, value: Word<'c>, limit: f64) -> Word<'c> {
+        self.code.compare_floats(FloatPredicate::OLT, self.unary(Unary::Abs, value), self.code.float(limit))
+    }
+
+    /// C's `fmod`, which is slow. A fused multiply-add gives the same exact result whenever the
+    /// rounded quotient is the true one, and the result shows whether it was.
+    fn float_remainder(&self, dividend: Word<'c>, divisor: Word<'c>) -> Word<'c> {
+        let (code, ty) = (&self.code, dividend.get_type());
+        let library = || vec![self.math("fmod", &[dividend, divisor])];
+        if dividend.is_vector_value() {
+            return library()[0];
+        }
+        let quick = |exception| {
+            let [size, step] = [dividend, divisor].map(|each| self.unary(Unary::Abs, each));
+            let quotient = self.unary(Unary::Truncate, code.binary(Opcode::FDiv, size, step));
+            let rest = self.intrinsic("llvm.fma", &[ty], &[code.negate_float(quotient), step, size]);
+            self.expect(code.compare_floats(FloatPredicate::OGE, rest, code.float(0.0)), exception);
+            self.expect(code.compare_floats(FloatPredicate::OLT, rest, step), exception);
+            vec![self.intrinsic("llvm.copysign", &[ty], &[rest, dividend])]
+        };
+        self.with_slow_path(quick, library)[0]
+    }
+
+    fn saturate_by_selection(&self, value: Word<'c>, ty: BasicTypeEnum<'c>) -> Word<'c> {
+        let code = &self.code;
         let [least, beyond] = [i64::MIN, i64::MAX].map(|limit| code.spread(code.float(limit as f64), value));
         let converted = code.cast(Opcode::FPToSI, self.binary(Binary::Max, least, value), ty);
         let is_beyond = code.compare_floats(FloatPredicate::OGE, value, beyond);
@@ -101,7 +137,7 @@ impl<'c> Body<'_, 'c> {
             Binary::FloatDivide => only(Opcode::FDiv),
             Binary::Atan2 => self.math("atan2", &[left, right]),
             Binary::FloatPower => self.math("pow", &[left, right]),
-            Binary::FloatRemainder => self.math("fmod", &[left, right]),
+            Binary::FloatRemainder => self.float_remainder(left, right),
             Binary::Power => self.power(left, right),
             Binary::And => only(Opcode::And),
             Binary::Or => only(Opcode::Or),
