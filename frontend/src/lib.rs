@@ -63,7 +63,10 @@ pub struct Reading {
 /// Compiles a program to Core.
 pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) -> Result<Program, Failure> {
     let program = match settings.language_of(request) {
-        Language::Id => id::compile(request, &mut reading.sources)?,
+        Language::Id => {
+            let sources = &mut reading.sources;
+            id::compile(request, sources).map_err(|failure| nouveau::suggest(failure, sources))?
+        }
 
         Language::Nouveau => nouveau::compile(request, settings, reading)?,
 
@@ -90,5 +93,5 @@ pub fn check(request: &Request, settings: &Settings, reading: &mut Reading) -> R
 
 /// Checks an Id 90.1 program, and names its top-level functions whose declared type has no variable.
 pub fn exports(request: &Request, sources: &mut Sources) -> Result<Vec<String>, Failure> {
-    id::exports(request, sources)
+    id::exports(request, sources).map_err(|failure| nouveau::suggest(failure, sources))
 }

@@ -25,6 +25,7 @@ use crate::{Diagnostic, Failure, Reading, Request, Settings, source};
 use flow::Flow;
 use layout::Layouts;
 use numbers::Numbers;
+pub use parse::suggest;
 use resolve::Entry;
 use tree::Program;
 

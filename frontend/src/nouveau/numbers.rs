@@ -10,11 +10,10 @@
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use idopt_core::Unary;
-use petgraph::Direction;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
-use petgraph::visit::{DfsPostOrder, NodeFiltered, Walker};
-use rustc_hash::{FxHashMap, FxHashSet};
+use petgraph::graphmap::DiGraphMap;
+use rustc_hash::FxHashSet;
 
 use super::flow::{Flow, Node, Source, reachable};
 use super::tree::Arithmetic;
@@ -128,12 +127,16 @@ impl Numbers {
     pub fn residues(&self, flow: &Flow) -> impl Iterator<Item = Node> {
         let has_product = settle(flow, &dependences(flow, |_| true), |node, known| {
             flow.nodes[node].sources.iter().any(|&source| match source {
-                Source::Operation(Arithmetic::Multiply | Arithmetic::Power, _) => self.may_exceed(node, EXACT_IN_FLOAT),
+                Source::Operation(Arithmetic::Multiply | Arithmetic::Power, _) => {
+                    self.may_exceed(node, EXACT_IN_FLOAT)
+                }
                 _ => terms(source).into_iter().any(|term| known[term]),
             })
         });
         flow.nodes.iter().filter_map(move |(node, info)| match info.sources[..] {
-            [Source::Operation(Arithmetic::Remainder, [dividend, _])] => Some(node).filter(|_| has_product[dividend]),
+            [Source::Operation(Arithmetic::Remainder, [dividend, _])] => {
+                Some(node).filter(|_| has_product[dividend])
+            }
             _ => None,
         })
     }
@@ -141,7 +144,12 @@ impl Numbers {
     /// The nodes whose values enter these by whole arithmetic alone.
     pub fn terms_of(&self, flow: &Flow, nodes: Vec<Node>) -> FxHashSet<Node> {
         reachable(nodes, |node| {
-            flow.nodes[node].sources.iter().filter(|_| self.is_whole(node)).flat_map(|&it| terms(it)).collect()
+            flow.nodes[node]
+                .sources
+                .iter()
+                .filter(|_| self.is_whole(node))
+                .flat_map(|&it| terms(it))
+                .collect()
         })
     }
 
@@ -178,7 +186,7 @@ impl Numbers {
                     let node = Node::new(only.index());
                     self.magnitudes[node] = self.magnitude_of(flow, node, &|_| false);
                 }
-                _ => self.bound_cycle(flow, &Cycle::of(&graph, members)),
+                _ => self.bound_cycle(flow, &Cycle::of(flow, &graph, members)),
             }
         }
     }
@@ -187,7 +195,7 @@ impl Numbers {
     /// convex function of it, so a growth that is no larger at the far end is no larger in between.
     fn bound_cycle(&mut self, flow: &Flow, cycle: &Cycle) {
         let mut trip = |bound: Magnitude| {
-            let is_member = |node| cycle.positions.contains_key(&node);
+            let is_member = |node| cycle.members.contains(&node);
             cycle.heads.iter().for_each(|&head| self.magnitudes[head] = bound);
             for &node in &cycle.others {
                 self.magnitudes[node] = self.magnitude_of(flow, node, &is_member);
@@ -253,36 +261,32 @@ impl Numbers {
     }
 }
 
-/// The nodes of a strongly connected component. Every cycle among them passes through a head, and
-/// each of the others comes after those of them that it depends on.
+/// The nodes of a strongly connected component.
 struct Cycle {
+    /// Those where values join. A cycle without one waits for itself, and so has no values.
     heads: Vec<Node>,
+    /// Each comes after those of them that it depends on.
     others: Vec<Node>,
-    positions: FxHashMap<Node, usize>,
+    members: FxHashSet<Node>,
 }
 
 impl Cycle {
-    fn of(graph: &DiGraph<(), ()>, members: &[NodeIndex]) -> Cycle {
+    fn of(flow: &Flow, graph: &DiGraph<(), ()>, indices: &[NodeIndex]) -> Cycle {
         let node = |index: NodeIndex| Node::new(index.index());
-        let mut positions: FxHashMap<_, _> = members.iter().map(|&member| (node(member), 0)).collect();
-        // A value enters where paths join, and a head there keeps a sum and the half of it on one trip.
-        let inputs = |member| graph.neighbors_directed(member, Direction::Incoming);
-        let is_member = |index: NodeIndex| positions.contains_key(&node(index));
-        let start =
-            members.iter().copied().filter(|&it| !inputs(it).all(is_member)).min().unwrap_or(members[0]);
-        let inside = NodeFiltered::from_fn(graph, is_member);
-        let mut order: Vec<_> = DfsPostOrder::new(&inside, start).iter(&inside).collect();
-        order.reverse();
-        positions.extend(order.iter().enumerate().map(|(at, &member)| (node(member), at)));
-        let is_head = |&member: &NodeIndex| {
-            inputs(member)
-                .any(|input| positions.get(&node(input)).is_some_and(|&at| at >= positions[&node(member)]))
-        };
-        let (heads, others): (Vec<_>, Vec<_>) = order.into_iter().partition(is_head);
+        let members: FxHashSet<_> = indices.iter().copied().map(node).collect();
+        let is_head = |index| flow.nodes[node(index)].sources.len() > 1;
+        let mut between_heads = DiGraphMap::<NodeIndex, ()>::new();
+        for &index in indices.iter().filter(|&&index| !is_head(index)) {
+            between_heads.add_node(index);
+            let users =
+                graph.neighbors(index).filter(|&user| members.contains(&node(user)) && !is_head(user));
+            between_heads.extend(users.map(|user| (index, user)));
+        }
+        let others = kosaraju_scc(&between_heads).into_iter().rev().flatten().map(node).collect();
         Cycle {
-            heads: heads.into_iter().map(node).collect(),
-            others: others.into_iter().map(node).collect(),
-            positions,
+            heads: indices.iter().copied().filter(|&index| is_head(index)).map(node).collect(),
+            others,
+            members,
         }
     }
 }
@@ -305,7 +309,10 @@ fn dependences(flow: &Flow, needs_first: impl Fn(Source) -> bool) -> DiGraph<(),
 fn terms(source: Source) -> Vec<Node> {
     use Arithmetic::*;
     match source {
-        Source::Copy(_) | Source::Operation(Add | Subtract | Multiply | Power | Negate | Abs | Min | Max | Remainder, _) => operands(source),
+        Source::Copy(_)
+        | Source::Operation(Add | Subtract | Multiply | Power | Negate | Abs | Min | Max | Remainder, _) => {
+            operands(source)
+        }
         _ => Vec::new(),
     }
 }

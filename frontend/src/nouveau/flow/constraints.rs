@@ -228,7 +228,10 @@ impl Constraints<'_, '_> {
         let [elements, pairs, lower, upper] = [(); 4].map(|()| solver.add_node());
         let site = solver.add_site(node, SiteKind::Array(allocation), vec![elements, lower]);
         for (bounds, at) in bounds.into_iter().flat_map(|bounds| (0..arity).map(move |at| (bounds, at))) {
-            solver.watch(bounds, if arity == 1 { Use::Flow(pairs) } else { Use::Component { at, arity, to: pairs } });
+            solver.watch(
+                bounds,
+                if arity == 1 { Use::Flow(pairs) } else { Use::Component { at, arity, to: pairs } },
+            );
         }
         solver.watch(pairs, Use::Component { at: 0, arity: 2, to: lower });
         solver.watch(pairs, Use::Component { at: 1, arity: 2, to: upper });

@@ -143,7 +143,9 @@ pub enum Source {
     Whole(i64),
     Real(Option<f64>),
     WholeArgument,
-    Bound { is_upper: bool },
+    Bound {
+        is_upper: bool,
+    },
     Copy(Node),
     /// An operation of one operand has it twice.
     Operation(Arithmetic, [Node; 2]),

@@ -88,7 +88,10 @@ impl Lowering<'_> {
                 if may_be_large {
                     let lower = this.share(ends.remove(0));
                     let message = this.code.text("this bound is too large: the limit is 2^56");
-                    ends.insert(0, this.code.require(this.code.is_within(&lower, LARGEST_BOUND), lower, message));
+                    ends.insert(
+                        0,
+                        this.code.require(this.code.is_within(&lower, LARGEST_BOUND), lower, message),
+                    );
                 }
                 this.pack(ends, bounds.span)
             };

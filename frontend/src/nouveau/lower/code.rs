@@ -83,7 +83,11 @@ impl Code {
     /// Whether an integer's magnitude is at most the limit. It may be used any number of times.
     pub fn is_within(self, integer: &Expr, limit: i64) -> Expr {
         let side = |comparison, limit| self.compare(comparison, integer.clone(), self.integer(limit));
-        self.binary(Binary::And, side(Comparison::GreaterOrEqual, -limit), side(Comparison::LessOrEqual, limit))
+        self.binary(
+            Binary::And,
+            side(Comparison::GreaterOrEqual, -limit),
+            side(Comparison::LessOrEqual, limit),
+        )
     }
 
     pub fn choose(self, condition: Expr, then: Expr, otherwise: Expr) -> Expr {

@@ -162,10 +162,18 @@ impl Lowering<'_> {
     /// Inference has relied on the size of each whole argument.
     fn check_arguments(&self, body: core::Expr) -> core::Expr {
         let (code, arguments) = (self.code, self.program.arguments.iter().zip(&self.parameters));
-        arguments.filter(|(it, _)| it.kind == ArgumentKind::Whole).fold(body, |body, (argument, &parameter)| {
-            let message = code.text(&format!("the argument `{}` is too large: the limit is 2^53", argument.name));
-            code.require(code.is_within(&self.variable(parameter, code.span), EXACT_IN_FLOAT), body, message)
-        })
+        arguments.filter(|(it, _)| it.kind == ArgumentKind::Whole).fold(
+            body,
+            |body, (argument, &parameter)| {
+                let message =
+                    code.text(&format!("the argument `{}` is too large: the limit is 2^53", argument.name));
+                code.require(
+                    code.is_within(&self.variable(parameter, code.span), EXACT_IN_FLOAT),
+                    body,
+                    message,
+                )
+            },
+        )
     }
 
     fn argument(&mut self, at: usize, layout: LayoutId) -> Value {
@@ -196,6 +204,10 @@ impl Lowering<'_> {
 
     /// The `count` expressions that one packs.
     fn parts(&mut self, packed: core::Expr, count: usize) -> Vec<core::Expr> {
+        if count == 0 {
+            self.share(packed);
+            return Vec::new();
+        }
         let mut statements = std::mem::take(&mut self.statements);
         let parts = self.unpack(packed, count, &mut statements);
         self.statements = statements;

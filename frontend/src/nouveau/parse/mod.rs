@@ -4,6 +4,7 @@ mod context;
 mod hyphens;
 mod lexer;
 mod operators;
+mod signs;
 mod token;
 
 lalrpop_util::lalrpop_mod!(
@@ -19,6 +20,7 @@ use super::syntax::{Expr, ExprKind, Statement};
 use crate::parsing::{Unexpected, text_of, whole_file};
 use crate::{Diagnostic, Failure, Input, Reading, include, limits};
 use operators::{Chain, Infix, Link};
+pub use signs::suggest;
 use token::{Spanned, Token};
 
 type Parsed<T> = Result<T, Vec<Diagnostic>>;
