@@ -1,3 +1,5 @@
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    lalrpop::Configuration::new().use_cargo_dir_conventions().emit_rerun_directives(true).process()
+    // The whole folder, so that a new grammar is noticed. An unchanged one is not generated again.
+    println!("cargo:rerun-if-changed=src");
+    lalrpop::Configuration::new().use_cargo_dir_conventions().process()
 }

@@ -8,6 +8,7 @@ mod builder;
 mod diagnostic;
 mod fidil;
 mod id;
+mod ida;
 mod include;
 pub mod limits;
 mod name;
@@ -70,7 +71,7 @@ pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) ->
 
         Language::Nouveau => nouveau::compile(request, settings, reading)?,
 
-        Language::Ida => return Err(Failure::Unreadable("IDA is not supported".into())),
+        Language::Ida => ida::compile(request, settings, reading)?,
 
         Language::Fidil => fidil::compile(request, settings, reading)?,
     };
@@ -85,7 +86,7 @@ pub fn check(request: &Request, settings: &Settings, reading: &mut Reading) -> R
 
         Language::Nouveau => nouveau::check(request, settings, reading),
 
-        Language::Ida => compile(request, settings, reading).map(drop),
+        Language::Ida => ida::check(request, settings, reading),
 
         Language::Fidil => fidil::check(request, settings, reading),
     }

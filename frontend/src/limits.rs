@@ -44,6 +44,16 @@ pub(crate) fn file_too_large(file: FileId) -> Diagnostic {
         .hint(format!("the limit is {} MiB; pass large data as a .npy argument", SOURCE_BYTES >> 20))
 }
 
+pub(crate) fn too_many_types(name: &str, span: Span) -> Diagnostic {
+    Diagnostic::new(span, format!("`{name}` is used at too many types"))
+        .hint(format!("the limit is {SPECIALISATIONS}"))
+}
+
+pub(crate) fn program_too_large(span: Span) -> Diagnostic {
+    Diagnostic::new(span, "the program is too large")
+        .hint(format!("the limit is {SPECIALISED_SIZE} expressions, with each type's copy"))
+}
+
 pub(crate) fn too_deep(span: Span) -> Diagnostic {
     Diagnostic::new(span, "this expression is nested too deeply")
         .hint(format!("the limit is {NESTING} levels of brackets and operators; name some of its parts"))

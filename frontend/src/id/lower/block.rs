@@ -13,7 +13,7 @@ use crate::id::context::{Binder, Reach};
 use crate::id::library;
 use crate::id::tree::{Block, Expr, ExprKind, Layout, PatternKind, Role, Statement};
 use crate::id::types::Type;
-use crate::{Diagnostic, limits};
+use crate::limits;
 
 #[derive(Default)]
 pub(super) struct Frame {
@@ -147,10 +147,7 @@ impl Lowering<'_, '_> {
             return Ok(self.variable(known, span));
         }
         if instances.len() >= limits::SPECIALISATIONS {
-            let title = format!("`{}` is used at too many types", self.context.binders[binder].name);
-            return Err(Diagnostic::new(span, title)
-                .hint(format!("the limit is {}", limits::SPECIALISATIONS))
-                .into());
+            return Err(limits::too_many_types(&self.context.binders[binder].name, span).into());
         }
         let variable = self.named(binder, ty);
         let frame = &mut self.state.frames[frame];

@@ -10,7 +10,7 @@ use crate::id::infer;
 use crate::id::syntax::Mark;
 use crate::id::tree::{Bound, Expr, ExprKind, Loop, Place, Range, Selector};
 use crate::id::types::Type;
-use crate::{Diagnostic, limits};
+use crate::limits;
 
 impl Lowering<'_, '_> {
     pub(super) fn expression(&mut self, expression: &Expr) -> Lowered {
@@ -50,9 +50,7 @@ impl Lowering<'_, '_> {
     fn enter(&mut self, expression: &Expr) -> Lowered<TypeId> {
         self.state.size += 1;
         if self.state.size > limits::SPECIALISED_SIZE {
-            let hint =
-                format!("the limit is {} expressions, with each type's copy", limits::SPECIALISED_SIZE);
-            return Err(Diagnostic::new(expression.span, "the program is too large").hint(hint).into());
+            return Err(limits::program_too_large(expression.span).into());
         }
         self.core_type(expression.ty, expression.span)
     }
