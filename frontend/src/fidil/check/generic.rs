@@ -116,8 +116,9 @@ impl Checker<'_> {
         // A literal may adapt to what the other arguments say, and an overloaded name needs them all.
         let mut pairs = Vec::from_iter(header.formals.iter().zip(operands));
         pairs.sort_by_key(|(_, operand)| match operand {
-            Operand::Value(value) => u8::from(self.is_literal(value)),
-            Operand::Open(_) => 2,
+            Operand::Value(value) if !self.is_literal(value) => 0,
+            Operand::Value(value) => 1 + u8::from(value.ty == Type::INTEGER),
+            Operand::Open(_) => 3,
         });
         for (formal, operand) in pairs {
             let ty = match (operand, &*formal.ty.kind) {
