@@ -55,8 +55,9 @@ class Program:
 def programs(suite: str, pattern: str, small: bool) -> list[Program]:
     """Those whose names match; with `small`, every size is the small one."""
     found = []
-    for source in sorted((BENCHMARKS / suite).glob("*.id")):
-        header = dict(re.findall(r"^% (args|small|target|scaling): (.*)$", source.read_text(), re.MULTILINE))
+    for source in sorted((BENCHMARKS / suite).glob("*.*id")):
+        directive = r"^(?:%|/\*) (args|small|target|scaling): (.*?)(?: \*/)?$"
+        header = dict(re.findall(directive, source.read_text(), re.MULTILINE))
         if small:
             size = header["small"]
             header |= {"args": size, "scaling": f"1 from {size} to {size}"}

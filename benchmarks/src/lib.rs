@@ -1,7 +1,8 @@
 //! The benchmark programs and their C twins. `docs/performance.md` describes them.
 //!
 //! `NAME.id` and `NAME.c` take the same arguments and print the same number. Comments at the top of
-//! `NAME.id` give the arguments: `% args:` to be timed, and `% small:` to be tested.
+//! `NAME.id` give the arguments: `% args:` to be timed, and `% small:` to be tested. A FIDIL
+//! program, `NAME.fid`, has them in its own kind of comment.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -31,7 +32,7 @@ impl Benchmark {
         for suite in SUITES {
             for entry in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(suite))? {
                 let path = entry?.path();
-                if path.extension().is_some_and(|suffix| suffix == "id") {
+                if path.extension().is_some_and(|suffix| suffix == "id" || suffix == "fid") {
                     all.push(Self::read(suite, path)?);
                 }
             }
@@ -43,11 +44,11 @@ impl Benchmark {
     fn read(suite: &str, source: PathBuf) -> Result<Self> {
         let name = format!("{suite}/{}", source.file_stem().unwrap_or_default().display());
         let text = fs::read_to_string(&source)?;
-        let words_after = |key: &str| match text.lines().find_map(|line| line.strip_prefix(key)) {
+        let words_after = |key: &str| match text.lines().find_map(|line| comment(line)?.strip_prefix(key)) {
             Some(words) => Ok(words.split_whitespace().map(String::from).collect()),
-            None => Err(format!("{name}.id has no `{key}` line")),
+            None => Err(format!("{name} has no `{key}` line")),
         };
-        let (arguments, small_arguments) = (words_after("% args:")?, words_after("% small:")?);
+        let (arguments, small_arguments) = (words_after("args:")?, words_after("small:")?);
         Ok(Benchmark { name, source, arguments, small_arguments })
     }
 
@@ -56,6 +57,10 @@ impl Benchmark {
         let twin = self.source.with_extension("c");
         output_of(Command::new("gcc").args(flags).arg(twin).arg("-o").arg(executable).arg("-lm")).map(drop)
     }
+}
+
+fn comment(line: &str) -> Option<&str> {
+    line.strip_prefix("% ").or_else(|| line.strip_prefix("/* ")?.strip_suffix(" */"))
 }
 
 /// `-O3 --loop-bound 8`, which is how every program is measured.

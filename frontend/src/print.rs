@@ -290,6 +290,7 @@ impl Printer<'_> {
         }
         match &each.bound {
             Bound::Default => {}
+            Bound::Auxiliary => self.put(" auxiliary"),
             Bound::Independent => self.put(" independent"),
             Bound::Unbounded => self.put(" unbounded"),
             Bound::Exact(bound) => self.call(" bound", [bound]),

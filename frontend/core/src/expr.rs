@@ -176,6 +176,8 @@ pub enum Bound {
     Exact(Expr),
     /// As `Default`, with the promise that no iteration uses an array's slot that another one sets.
     Independent,
+    /// The iterations run in turn, and only the loops inside them are worth optimizing.
+    Auxiliary,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -253,7 +253,7 @@ pub struct LoopInfo {
     pub pragmas: LoopPragmas,
     /// Proved or promised: no iteration reads or writes an array slot that another writes.
     pub independent: bool,
-    /// An optimization made it for its own bookkeeping. It is not worth vectorising or splitting.
+    /// The compiler made it for its own bookkeeping. It is not worth vectorising or splitting.
     pub auxiliary: bool,
 }
 

@@ -74,14 +74,17 @@ impl Lowering<'_, '_> {
         let initial = [&self.exprs(looping.carried.iter().map(|(_, initial)| initial)), extra].concat();
         let extra = self.builder.types_of(extra);
         let (bound, limit) = match &looping.bound {
-            Bound::Default | Bound::Independent => (LoopBound::Default, self.builder.int(0)),
+            Bound::Default | Bound::Independent | Bound::Auxiliary => {
+                (LoopBound::Default, self.builder.int(0))
+            }
             Bound::Unbounded => (LoopBound::Unbounded, self.builder.int(0)),
             Bound::Exact(limit) => {
                 (LoopBound::Exact, self.positive(limit, "a loop's bound must be positive"))
             }
         };
         let independent = matches!(looping.bound, Bound::Independent);
-        let info = LoopInfo { bound, pragmas: looping.pragmas, independent, auxiliary: false };
+        let auxiliary = matches!(looping.bound, Bound::Auxiliary);
+        let info = LoopInfo { bound, pragmas: looping.pragmas, independent, auxiliary };
         let region = |this: &mut Self, own: &[Variable], body: Body<Self>| {
             let extra = this.builder.fresh(&extra);
             let mut region = this.region(&[own, &carried].concat(), |this| body(this, &extra));

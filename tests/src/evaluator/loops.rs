@@ -43,7 +43,7 @@ impl<'p> Machine<'p> {
         let carried = repeated.carried.iter().map(|(_, initial)| self.start(initial, scope)).collect();
         let mut numbers = vec![match &repeated.bound {
             Bound::Exact(bound) => self.start(bound, scope),
-            Bound::Default | Bound::Unbounded | Bound::Independent => Value::Int(i64::MAX),
+            Bound::Default | Bound::Unbounded | Bound::Independent | Bound::Auxiliary => Value::Int(i64::MAX),
         }];
         let mut list = Value::Void;
         match &repeated.control {

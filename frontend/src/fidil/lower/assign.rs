@@ -3,7 +3,7 @@
 use idopt_core::{Binary, Comparison};
 
 use super::Lowerer;
-use super::code::{Atom, TRUE};
+use super::code::{Atom, FALSE, TRUE};
 use super::layout::Layout;
 use super::loops::Order;
 use super::output::Part;
@@ -67,12 +67,10 @@ impl Lowerer {
             &Form::Map(MapForm { element: form.as_map().element, ..MapForm::default() }.into()),
             Some(&replaced),
         );
-        if place.root().is_none_or(|root| !source.origin().variables.contains(&root)) {
-            return self.store_all(place, &source);
-        }
-        // The source reads the target, so one of the two needs a spare buffer: the smaller job is done.
+        let is_direct = self.may_store_directly(place, &source);
+        // Otherwise one of the two needs a spare buffer, and the smaller job is done.
         let is_most = match place {
-            Place::View(..) => Atom::Bool(false),
+            Place::View(..) => FALSE,
             _ if part == whole => TRUE,
             _ => {
                 let (changed, all) = (self.size(&part), self.size(&whole));
@@ -90,17 +88,48 @@ impl Lowerer {
             this.put(place, &new);
             Value::Void
         };
-        let patch = |this: &mut Self| {
-            let copy = this.keep(&source, true);
-            this.store_all(place, &copy);
+        let store = |this: &mut Self, needs_copy| {
+            let source = if needs_copy { this.keep(&source, true) } else { source.clone() };
+            this.store_all(place, &source);
             Value::Void
         };
-        self.branch(is_most, rebuild, patch);
+        let indirect = |this: &mut Self| this.branch(is_most, rebuild, |this| store(this, true));
+        self.branch(is_direct, |this| store(this, false), indirect);
     }
 
-    /// The source lies within the target, and does not read it.
+    /// Whether no element of the source reads a point of the target that another one replaces. That
+    /// is so for the two colours of a red-black sweep, and for an edge that is copied from its neighbour.
+    fn may_store_directly(&mut self, target: &Place, source: &Value) -> Atom {
+        let Some(root) = target.root().filter(|root| source.origin().variables.contains(root)) else {
+            return TRUE;
+        };
+        if matches!(target, Place::View(..)) || self.layout(source).element().plain_leaves().is_none() {
+            return FALSE;
+        }
+        let part = source.domain();
+        let (own, mut tally) = self.rehearse(&part, |this, point| {
+            this.element(source, point, false);
+            point.to_vec()
+        });
+        let mut clashes = FALSE;
+        for read in tally.reads.remove(&root).unwrap_or_default() {
+            let (indices, offsets): (Vec<_>, Vec<_>) = read.iter().map(|&at| self.code.offset(at)).unzip();
+            if indices != own {
+                return FALSE;
+            } else if offsets.iter().any(|&offset| offset != 0) {
+                let reached = self.shift(&part, &Vec::from_iter(offsets.into_iter().map(Atom::Int)));
+                let common = self.intersect(&part, &reached);
+                let clash = self.is_inhabited(&common);
+                clashes = self.code.binary(Binary::Or, clashes, clash);
+            }
+        }
+        // A rectangle that does not clash is thin, and so is cheap to copy.
+        if part.is_set() || clashes == FALSE { self.code.not(clashes) } else { FALSE }
+    }
+
+    /// The source lies within the target, and reads nothing that this changes.
     fn store_all(&mut self, place: &Place, source: &Value) {
-        let order = if let Place::View(..) = place { Order::Sequential } else { Order::Storing };
+        let order = if let Place::View(..) = place { Order::Sequential } else { Order::Independent };
         self.for_each_element(source, order, &mut |this, point, element| {
             let part = this.part(place, point, false);
             this.put(&part, &element);

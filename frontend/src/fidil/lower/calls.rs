@@ -158,7 +158,7 @@ impl Lowerer {
             if self.reads_a_box(&value) {
                 value = self.keep(&value, false);
             }
-            self.code.tally.reads.extend(value.origin().variables);
+            self.code.tally.note_reads(&value.origin().variables, &[]);
             self.make_for_call(&value);
             leaves.extend(self.leaves(&value, layout));
         }

@@ -4,7 +4,7 @@
 //! outermost block that has their operands. So equal domains tend to have equal atoms, and the
 //! algebra of domains stays out of the loops that do not change them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use idopt_core::*;
 use rustc_hash::FxHashMap;
@@ -39,9 +39,16 @@ pub struct Tally {
     pub may_fail: bool,
     /// Output, or a call of unknown code.
     pub has_effects: bool,
-    /// The variables whose arrays it reads, and those whose arrays it stores into.
-    pub reads: BTreeSet<Slot>,
+    /// The variables whose arrays it reads, each with the points, of which an empty one stands for any.
+    pub reads: BTreeMap<Slot, Vec<Vec<Atom>>>,
+    /// The variables whose arrays it stores into.
     pub stores: BTreeSet<Slot>,
+}
+
+impl Tally {
+    pub fn note_reads<'s>(&mut self, variables: impl IntoIterator<Item = &'s Slot>, point: &[Atom]) {
+        variables.into_iter().for_each(|&slot| self.reads.entry(slot).or_default().push(point.into()));
+    }
 }
 
 /// The cost of a call or a loop.

@@ -31,7 +31,7 @@ pub struct Guard {
 }
 
 /// A closed block, and how it ends.
-struct Arm {
+pub struct Arm {
     block: Block,
     state: State,
     value: Value,
@@ -112,7 +112,7 @@ impl Lowerer {
         (self.code.is_cold, self.code.tally.cost) = (was_cold, cost);
     }
 
-    fn closed(&mut self, work: impl FnOnce(&mut Self) -> Value) -> Arm {
+    pub(super) fn closed(&mut self, work: impl FnOnce(&mut Self) -> Value) -> Arm {
         let before = self.context.state.clone();
         self.code.open();
         let value = self.guarded(work);
@@ -120,7 +120,7 @@ impl Lowerer {
     }
 
     /// Emits the conditional. Each arm yields its value and the variables in which the two differ.
-    fn join(&mut self, condition: Atom, arms: [Arm; 2]) -> Value {
+    pub(super) fn join(&mut self, condition: Atom, arms: [Arm; 2]) -> Value {
         let [first, second] = &arms;
         let (mut common, mut slots) = (first.state.clone(), Vec::new());
         if !Rc::ptr_eq(&first.state, &second.state) {

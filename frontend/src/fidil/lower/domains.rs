@@ -5,6 +5,7 @@ use idopt_core::{Binary, Division, DomainCall, Primitive, RuntimeCall, Type};
 
 use super::Lowerer;
 use super::code::{Atom, FALSE, TRUE};
+use super::loops::Nest;
 use super::output::Part;
 use super::value::{Domain, Value};
 use crate::builder::Build;
@@ -134,10 +135,7 @@ impl Lowerer {
         let outer = self.bounds(rectangle);
         self.code.all(
             LessOrEqual,
-            outer
-                .iter()
-                .zip(bounds)
-                .flat_map(|(outer, inner)| [[outer[0], inner[0]], *inner, [inner[1], outer[1]]]),
+            outer.iter().zip(bounds).flat_map(|(outer, inner)| [[outer[0], inner[0]], [inner[1], outer[1]]]),
         )
     }
 
@@ -147,19 +145,47 @@ impl Lowerer {
     }
 
     /// A test, made before the loops around, that holds only if `domain` has the point in all their
-    /// iterations. It is false unless the point is a constant away from their own.
+    /// iterations. It is false unless each coordinate is a constant away from a loop's index.
     pub(super) fn always_contains(&mut self, domain: &Domain, point: &[Atom]) -> Atom {
         let (indices, offsets): (Vec<_>, Vec<_>) = point.iter().map(|&at| self.code.offset(at)).unzip();
-        let Some(nest) = self.nests.iter().rfind(|nest| nest.point == indices) else { return FALSE };
-        if self.code.depth_of(&domain.atoms()) > nest.depth
-            || offsets.iter().any(|offset| offset.unsigned_abs() > NEAR)
-        {
+        let is_near = offsets.iter().all(|offset| offset.unsigned_abs() <= NEAR);
+        let reached =
+            match self.nests.iter().rfind(|nest| nest.point == indices).map(|nest| nest.domain.clone()) {
+                _ if !is_near => return FALSE,
+                Some(own) if domain.is_set() => own,
+                _ if let Some(ranges) = indices.iter().map(|&index| self.range_of(index)).collect() => {
+                    Domain::Box(ranges)
+                }
+                _ => return FALSE,
+            };
+        // The runtime is asked only if that can be done once for the whole loop.
+        let known_at = self.code.depth_of(&[domain.atoms(), reached.atoms()].concat());
+        if domain.is_set() && self.nests.last().is_none_or(|nest| known_at > nest.depth) {
             return FALSE;
         }
-        let reached = self.shift(&nest.domain.clone(), &Vec::from_iter(offsets.into_iter().map(Atom::Int)));
-        match &reached {
-            Domain::Box(bounds) if !domain.is_set() && reached != *domain => self.encloses(domain, bounds),
-            _ => self.includes(domain, &reached),
+        let moved = self.shift(&reached, &Vec::from_iter(offsets.iter().copied().map(Atom::Int)));
+        let is_sure = match &moved {
+            Domain::Box(bounds) if !domain.is_set() => {
+                // A bound that has wrapped around proves nothing.
+                let shifted = bounds.iter().zip(&offsets).filter(|(_, offset)| **offset != 0);
+                let (is_within, is_whole) = (
+                    self.encloses(domain, bounds),
+                    self.code.all(LessOrEqual, shifted.map(|(pair, _)| *pair)),
+                );
+                self.code.binary(Binary::And, is_within, is_whole)
+            }
+            _ => self.includes(domain, &moved),
+        };
+        self.assume(is_sure)
+    }
+
+    /// The bounds of a loop's index or of a literal.
+    fn range_of(&mut self, index: Atom) -> Option<[Atom; 2]> {
+        let axis =
+            |nest: &Nest| Some((nest.domain.clone(), nest.point.iter().position(|&own| own == index)?));
+        match self.nests.iter().rev().find_map(axis) {
+            Some((domain, axis)) => Some(self.bounds(&domain)[axis]),
+            None => matches!(index, Atom::Int(_)).then_some([index; 2]),
         }
     }
 

@@ -112,7 +112,7 @@ impl Lowerer {
             self.function(Pattern { shapes, variables }, &holders, &call.leaves);
 
         conduct.stores.iter().for_each(|&at| self.note_store(call.slots[at]));
-        self.code.tally.reads.extend(&call.slots);
+        self.code.tally.note_reads(&call.slots, &[]);
         self.code.tally.has_effects |= conduct.has_effects;
         let mut results = self.apply(Atom::Variable(variable), &call.leaves, &conduct.outputs());
         for (&at, value) in conduct.replaces.keys().zip(results.split_off(1)) {
@@ -141,7 +141,7 @@ impl Lowerer {
                 let is_unsteady = self.reads_a_box(value);
                 let value = if is_unsteady { self.keep(value, false) } else { self.conform(value, &layout) };
                 let variables = value.origin().variables;
-                self.code.tally.reads.extend(&variables);
+                self.code.tally.note_reads(&variables, &[]);
                 let borrowed = variables.into_iter().filter(|&slot| self.is_stored_into(slot));
                 let borrows = borrowed.map(|slot| call.slots.iter().position(|&each| each == slot)).collect();
                 Shape::Value { layout, literals: call.pass(&value, is_captured), borrows }
@@ -205,7 +205,7 @@ impl Lowerer {
             std::mem::take(&mut self.code.is_cold),
             self.span(),
         );
-        let subprogram = &program.subprograms[*id];
+        let (assumptions, subprogram) = (self.assumptions.take(), &program.subprograms[*id]);
         if Some(subprogram.span.file) != self.library {
             self.code.span = subprogram.span;
         }
@@ -245,6 +245,7 @@ impl Lowerer {
         };
         (self.code.blocks, self.context, self.code.tally) = outer;
         (self.borrows, self.nests, self.code.is_cold, self.code.span) = around;
+        self.assumptions = assumptions;
         self.functions.made.insert(pattern, function.clone());
         function
     }

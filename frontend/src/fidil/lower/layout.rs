@@ -54,7 +54,7 @@ impl Layout {
     }
 
     /// The number of its leaves, if it has no arrays.
-    fn plain_leaves(&self) -> Option<usize> {
+    pub fn plain_leaves(&self) -> Option<usize> {
         match self {
             Layout::Leaf(_) => Some(1),
             Layout::Record(fields) => fields.iter().map(Layout::plain_leaves).sum(),

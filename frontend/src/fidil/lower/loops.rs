@@ -17,9 +17,7 @@ pub enum Order {
     Sequential,
     /// As `forall`.
     Independent,
-    /// The same, for a short body, which gets a second copy for boxes without a stride.
-    Storing,
-    /// The same again, for a body that changes no variable.
+    /// The same, for a body that changes no variable.
     Filling,
     /// Over the boxes of a set, which are few or small. Only the loops inside go to threads.
     Boxes {
@@ -34,6 +32,15 @@ pub struct Nest {
     /// That of the block around the loops.
     pub depth: usize,
 }
+
+/// What the fast nest over a box takes for granted. Each test is known at `depth`.
+pub struct Assumptions {
+    depth: usize,
+    tests: Vec<Atom>,
+}
+
+/// The most that the body of a loop over a set may cost for it to have two versions.
+const SHORT_BODY: usize = 100;
 
 /// The first and last index, and the step.
 type Range = [Atom; 3];
@@ -110,18 +117,53 @@ impl Lowerer {
         let (count, is_filling) = (self.boxes(set), order == Order::Filling);
         let numbers = [Atom::Int(0), self.code.add(count, -1), Atom::Int(1)];
         self.repeat(Some(numbers), Order::Boxes { is_filling }, &mut |this, number| {
-            let mut ranges = this.ranges_of_box(set, arity, number[0]);
-            let is_dense = match order {
-                Order::Storing | Order::Filling => {
-                    this.code.compare(Comparison::Equal, ranges[arity - 1][2], Atom::Int(1))
-                }
-                _ => FALSE,
-            };
-            this.unless(is_dense, |this| this.visit(domain, depth, &ranges, order, body));
-            ranges[arity - 1][2] = Atom::Int(1);
-            let is_strided = this.code.not(is_dense);
-            this.unless(is_strided, |this| this.visit(domain, depth, &ranges, order, body));
+            let ranges = this.ranges_of_box(set, arity, number[0]);
+            this.visit_box(domain, depth, &ranges, order, body);
         });
+    }
+
+    /// A short body gets a second nest that is fit for vectors. It serves where the last axis has no
+    /// stride, and where tests before the loops have made the checks of its indices needless.
+    fn visit_box(
+        &mut self,
+        domain: &Domain,
+        depth: usize,
+        ranges: &[Range],
+        order: Order,
+        body: Body,
+    ) -> Value {
+        let (mut dense, cost) = (ranges.to_vec(), self.code.tally.cost);
+        let stride = std::mem::replace(&mut dense[ranges.len() - 1][2], Atom::Int(1));
+        let outer = self.assumptions.replace(Assumptions { depth, tests: Vec::new() });
+        let fast = self.closed(|this| {
+            this.visit(domain, depth, &dense, order, body);
+            Value::Void
+        });
+        let mut tests = std::mem::replace(&mut self.assumptions, outer).map_or(Vec::new(), |made| made.tests);
+        let is_short =
+            std::mem::replace(&mut self.code.tally.cost, cost) - cost <= SHORT_BODY + COSTLY * ranges.len();
+        let mut general = |this: &mut Self| {
+            this.visit(domain, depth, ranges, order, body);
+            Value::Void
+        };
+        if !is_short || (order == Order::Sequential && tests.is_empty()) {
+            return general(self);
+        }
+        tests.push(self.code.compare(Comparison::Equal, stride, Atom::Int(1)));
+        let applies = tests.into_iter().fold(TRUE, |all, test| self.code.binary(Binary::And, all, test));
+        let arms = [fast, self.closed(general)];
+        self.join(applies, arms)
+    }
+
+    /// True, if the nest that is being made can leave the test to the choice of it.
+    pub(super) fn assume(&mut self, test: Atom) -> Atom {
+        match &mut self.assumptions {
+            Some(made) if matches!(test, Atom::Variable(_)) && self.code.depth_of(&[test]) <= made.depth => {
+                made.tests.push(test);
+                TRUE
+            }
+            _ => test,
+        }
     }
 
     /// The ranges lie within the domain, which is known at `depth`.
@@ -279,8 +321,8 @@ impl Lowerer {
         };
         let bound = match order {
             Order::Sequential => Bound::Default,
-            Order::Boxes { .. } => Bound::Exact(self.code.atom(Atom::Int(1))),
-            Order::Independent | Order::Storing | Order::Filling => Bound::Independent,
+            Order::Boxes { .. } => Bound::Auxiliary,
+            Order::Independent | Order::Filling => Bound::Independent,
         };
         let finally =
             self.code.packed(&Vec::from_iter(carried.iter().map(|each| Atom::Variable(each.parameter))));

@@ -59,7 +59,7 @@ impl Lowerer {
             return self.make_in_order(domain, layout, &element);
         }
         origin.variables.split_off(&first);
-        origin.variables.extend(tally.reads);
+        origin.variables.extend(tally.reads.into_keys());
         let (element, context): (AtPoint<Value>, _) = (Rc::new(element), self.context.clone());
         let rule = Rule { element, context, span: self.span(), cost: tally.cost, may_fail: tally.may_fail };
         let is_tuple = matches!(Layout::best(&domain, layout.clone()), Layout::Tuple(length, _) if length * rule.cost <= TUPLE_COST);

@@ -122,7 +122,7 @@ impl Lowerer {
 
     pub(super) fn load(&mut self, map: &Map, arrays: &[Atom], point: &[Atom], is_checked: bool) -> Value {
         let mut checked = self.leaves_check(&map.domain, point, is_checked);
-        self.code.tally.reads.extend(&map.origin.variables);
+        self.code.tally.note_reads(&map.origin.variables, point);
         self.code.tally.cost += 1;
         let types = self.leaf_types(&map.element);
         let load = |(&array, ty)| {
@@ -148,7 +148,7 @@ impl Lowerer {
     /// The arrays of a map of scalars or tuples, which it may share.
     pub(super) fn arrays(&mut self, map: &Value) -> Vec<Atom> {
         let layout = Layout::map(&map.domain(), self.layout(map).element().clone());
-        self.code.tally.reads.extend(map.origin().variables);
+        self.code.tally.note_reads(&map.origin().variables, &[]);
         self.leaves(map, &layout).split_off(map.domain().atoms().len())
     }
 }

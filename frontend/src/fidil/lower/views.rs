@@ -72,8 +72,9 @@ impl Lowerer {
                 self.reindex(base, turned, move |_, point| scatter(vec![point[0]; arity], &axes, point))
             }
             View::Section(axes) => {
-                let (fixed, reach) =
-                    (Vec::from_iter(operands.iter().map(Value::atom)), self.arrange(&domain, axes));
+                let (fixed, bounds) =
+                    (Vec::from_iter(operands.iter().map(Value::atom)), self.bounds(&domain));
+                let reach = Domain::Box(axes.iter().map(|&axis| bounds[axis]).collect());
                 self.require_member(&reach, &fixed);
                 self.fix_axes(base, axes, &fixed)
             }

@@ -52,8 +52,10 @@ pub fn prove(
         let price = prover.fullness.price(access.array, access.presence, builder.values);
         to_be_full.extend(price.filter(|&price| price <= limit).map(|price| (*access, price)));
     }
+    // Coverage is proved from the bounds of a fill's own stores, checked or not.
+    let own = if fill.is_some_and(|fill| fill.tracked) { &arrays[..] } else { &[] };
     let to_bound: Vec<_> =
-        accesses.iter().filter_map(|&it| Some((it, outside_bounds(it, &arrays, &mut symbols)?))).collect();
+        accesses.iter().filter_map(|&it| Some((it, outside_bounds(it, own, &mut symbols)?))).collect();
     if fill.is_none() && to_be_full.is_empty() && to_bound.is_empty() && nest.divisions.is_empty() {
         return Ok(None);
     }

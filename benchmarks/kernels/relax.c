@@ -1,0 +1,1 @@
+jacobi.c
