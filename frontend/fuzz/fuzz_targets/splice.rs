@@ -122,5 +122,5 @@ fn expand(phrase: &str, choices: &mut std::slice::Iter<u8>, text: &mut String) {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut text = PRELUDE.to_owned();
     expand("main = 0, {S in E};", &mut bytes.iter(), &mut text);
-    idopt_fuzz::exercise(text);
+    idopt_fuzz::exercise("id", &text);
 });

@@ -1,5 +1,10 @@
-//! Arbitrary text, which mostly tries the lexer and the parser.
+//! Arbitrary text, read as each language in turn.
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| idopt_fuzz::exercise(String::from_utf8_lossy(bytes).into()));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let text = String::from_utf8_lossy(bytes);
+    for suffix in ["id", "idn", "ida", "fid"] {
+        idopt_fuzz::exercise(suffix, &text);
+    }
+});

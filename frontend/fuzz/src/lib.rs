@@ -1,19 +1,14 @@
-//! Run a target from `frontend/`, with the source tests as seeds:
-//!
-//! ```text
-//! mkdir -p fuzz/corpus/text
-//! cargo +nightly fuzz run -a -s none text fuzz/corpus/text ../tests/programs -- -max_len=2000
-//! ```
+//! What the fuzz targets check. `docs/testing.md` says how to run them.
 
-use idopt_frontend::{Failure, Input, Reading, Request, Settings, compile, print_core, render, verify_core};
+use idopt_frontend::{Failure, Input, Reading, Request, Settings, compile, print_core, render, render_warnings, verify_core};
 
 /// Any text gives either sound Core or errors that can be shown.
-pub fn exercise(text: String) {
+pub fn exercise(suffix: &str, text: &str) {
     // The fuzzer must not wander through the file system.
     if text.to_lowercase().contains("include") {
         return;
     }
-    let request = Request { input: Some(Input::Text { name: "fuzz.id".into(), text }), ..Request::default() };
+    let request = Request { input: Some(Input::Text { name: format!("fuzz.{suffix}"), text: text.into() }), ..Request::default() };
     let mut reading = Reading::default();
     match compile(&request, &Settings::default(), &mut reading) {
         Ok(program) => {
@@ -23,4 +18,5 @@ pub fn exercise(text: String) {
         Err(Failure::Rejected(errors)) => assert!(render(&errors, &reading.sources, false).starts_with("error")),
         Err(Failure::Unreadable(message)) => panic!("{message}"),
     }
+    assert_eq!(render_warnings(&reading.warnings, &reading.sources).is_empty(), reading.warnings.is_empty());
 }
