@@ -77,7 +77,8 @@ impl<'c> Body<'_, 'c> {
         }
         let call = namesake!(
             New Union Intersect Subtract Product Shift Inject Project Sample Expand Accrete Arrange
-            Select Image Size Lower Upper Boxes First Last Stride Contains Includes Show
+            Select Image Sorted IsCompact Position
+            Size Lower Upper Boxes First Last Stride Contains Includes Show
         );
         let buffer = self.buffer(operands.len());
         self.write_words(buffer, &self.words(operands));

@@ -253,6 +253,13 @@ pub enum DomainCall {
     Select,
     /// `domain, array for each axis -> domain`: the points that the arrays hold at the members.
     Image,
+    /// `domain -> domain`: the same, with a box for each point, in row-major order.
+    Sorted,
+    /// `domain -> bool`: whether an array for it has its bounds. If not, that would be mostly unused,
+    /// and the array has the bounds `0..size - 1` along the first axis and `0..0` along the others.
+    IsCompact,
+    /// `domain, coordinates… -> int`: where such an array has a member, or 0 for any other point.
+    Position,
     /// `domain -> int`
     Size,
     // `domain, axis -> int`: 1 and 0 if it is empty.

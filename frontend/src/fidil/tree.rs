@@ -182,6 +182,8 @@ pub enum Standard {
     Accrete,
     /// Keeps these axes of a domain.
     Arrange(Vec<usize>),
+    /// The same domain, which a loop then visits in row-major order.
+    Sorted,
     DomainOf,
     ToDomain,
     Image,
@@ -283,6 +285,10 @@ impl Expr {
 impl Program {
     /// The complete declaration behind an incomplete one.
     pub fn resolve(&self, subprogram: SubprogramId) -> SubprogramId {
-        if let Body::Same(complete) = self.subprograms[subprogram].body { complete } else { subprogram }
+        if let Body::Same(complete) = self.subprograms[subprogram].body {
+            self.resolve(complete)
+        } else {
+            subprogram
+        }
     }
 }

@@ -39,6 +39,8 @@ pub unsafe extern "C" fn idopt_domain(
         Size => return domain(0).size,
         Lower => return domain(0).bounds(words[1] as usize)[0],
         Upper => return domain(0).bounds(words[1] as usize)[1],
+        IsCompact => return domain(0).starts.is_empty().into(),
+        Position => return domain(0).position(rest).unwrap_or(0),
         Boxes => return domain(0).blocks().len() as i64,
         First => return axis().first,
         Last => return axis().last,
@@ -49,6 +51,7 @@ pub unsafe extern "C" fn idopt_domain(
     let made = match call {
         Includes => return domain(0).includes(domain(1)).into(),
         Show => return Text::from(&*format!("{:.*}", words[1] as usize, domain(0))).bits() as i64,
+        Sorted => Some(domain(0).sorted()),
         New => rectangle(words),
         Union => Some(domain(0).union(domain(1))),
         Intersect => Some(domain(0).intersect(domain(1))),
@@ -59,11 +62,11 @@ pub unsafe extern "C" fn idopt_domain(
         Image => image(domain(0), &Vec::from_iter(rest.iter().map(array))),
         _ => transform(call, domain(0), rest),
     };
-    let Some(Set { rank, size, axes, hulls }) = made else {
+    let Some(Set { rank, size, axes, hulls, starts }) = made else {
         fail(site, || "the coordinates of a domain that is not a rectangle must lie within ±2^60".into())
     };
-    std::ptr::from_ref(memory::new(Set { rank, size, axes: collected(&axes), hulls: collected(&hulls) }))
-        as i64
+    let (axes, hulls, starts) = (collected(&axes), collected(&hulls), collected(&starts));
+    std::ptr::from_ref(memory::new(Set { rank, size, axes, hulls, starts })) as i64
 }
 
 fn collected<T: Copy>(items: &[T]) -> Cow<'static, [T]> {
@@ -106,7 +109,10 @@ fn transform(call: DomainCall, domain: &Set, amounts: &[i64]) -> Option<Set> {
     })
 }
 
-fn element(array: &Array, point: &[i64]) -> i64 {
+fn element(domain: &Set, array: &Array, point: &[i64]) -> i64 {
+    if !domain.starts.is_empty() {
+        return array.words()[domain.position(point).unwrap_or(0) as usize].get() as i64;
+    }
     let within = array.dimensions().iter().zip(point);
     let offset = within.fold(0, |offset, (axis, at)| offset * axis.extent + (at - axis.lower) as usize);
     array.words()[offset].get() as i64
@@ -115,7 +121,7 @@ fn element(array: &Array, point: &[i64]) -> i64 {
 fn select(domain: &Set, flags: &Array) -> Set {
     Set::of_points(domain.rank, |add| {
         domain.for_each_point(&mut |point| {
-            if element(flags, point) != 0 {
+            if element(domain, flags, point) != 0 {
                 add(point);
             }
         });
@@ -124,7 +130,9 @@ fn select(domain: &Set, flags: &Array) -> Set {
 
 fn image(domain: &Set, coordinates: &[&Array]) -> Option<Set> {
     let mut all = Vec::new();
-    domain.for_each_point(&mut |point| all.extend(coordinates.iter().map(|array| element(array, point))));
+    domain.for_each_point(&mut |point| {
+        all.extend(coordinates.iter().map(|array| element(domain, array, point)))
+    });
     let mut points = Vec::from_iter(all.chunks(coordinates.len()));
     points.sort_unstable();
     points.dedup();

@@ -20,21 +20,43 @@ pub struct Set {
     pub axes: Cow<'static, [Axis]>,
     /// The bounds of each node of the tree in turn, in preorder.
     pub hulls: Cow<'static, [[i64; 2]]>,
+    /// The number of points before each box, unless the set is compact.
+    pub starts: Cow<'static, [i64]>,
 }
+
+/// A set is compact if its hull has at most so many points, or so many for each of its own.
+const SMALL_HULL: i64 = 1 << 20;
+const SPARSEST: i64 = 64;
 
 impl Set {
     pub fn of_disjoint(rank: usize, mut blocks: Vec<Block>) -> Set {
         (0..rank).rev().for_each(|along| coalesce(&mut blocks, along));
+        Set::of_blocks(rank, blocks, true)
+    }
+
+    fn of_blocks(rank: usize, mut blocks: Vec<Block>, may_merge: bool) -> Set {
         blocks.sort_unstable_by(|a, b| corner(a).cmp(corner(b)));
         let size = blocks.iter().fold(0i64, |size, block| size.saturating_add(volume(block)));
         let mut hulls = Vec::new();
         plant(&blocks, &mut hulls);
         let hull: Block =
             hulls.iter().take(rank).filter_map(|&[low, high]| Axis::new(low, high, 1)).collect();
-        if blocks.len() > 1 && size < i64::MAX && size == volume(&hull) {
+        if may_merge && blocks.len() > 1 && size < i64::MAX && size == volume(&hull) {
             return Set::of_disjoint(rank, vec![hull]);
         }
-        Set { rank, size, axes: blocks.concat().into(), hulls: hulls.into() }
+        let is_compact = volume(&hull) <= SMALL_HULL.max(size.saturating_mul(SPARSEST).min(i64::MAX - 1));
+        let start = |before: &mut i64, block: &Block| {
+            Some(std::mem::replace(before, before.saturating_add(volume(block))))
+        };
+        let starts = if is_compact { Vec::new() } else { blocks.iter().scan(0, start).collect() };
+        Set { rank, size, axes: blocks.concat().into(), hulls: hulls.into(), starts: starts.into() }
+    }
+
+    /// With a box for each point.
+    pub fn sorted(&self) -> Set {
+        let mut points = Vec::new();
+        self.for_each_point(&mut |point| points.push(point.iter().copied().map(Axis::point).collect()));
+        Set::of_blocks(self.rank, points, false)
     }
 
     fn of_overlapping(rank: usize, blocks: &[Block]) -> Set {
@@ -85,6 +107,25 @@ impl Set {
     pub fn contains(&self, point: &[i64]) -> bool {
         let holds = &mut |block: &[Axis]| block.iter().zip(point).all(|(axis, &at)| axis.contains(at));
         self.search(0, &self.axes, &|axis| [point[axis]; 2], holds)
+    }
+
+    /// The number of a member of a set that is not compact.
+    pub fn position(&self, point: &[i64]) -> Option<i64> {
+        let mut found = None;
+        self.search(0, &self.axes, &|axis| [point[axis]; 2], &mut |block| {
+            if block.iter().zip(point).all(|(axis, &at)| axis.contains(at)) {
+                let number = (block.as_ptr().addr() - self.axes.as_ptr().addr()) / size_of_val(block);
+                let step = |offset: i64, (axis, at): (&Axis, &i64)| {
+                    offset.wrapping_mul(axis.count()).wrapping_add((at - axis.first) / axis.stride)
+                };
+                found = self
+                    .starts
+                    .get(number)
+                    .map(|start| start.wrapping_add(block.iter().zip(point).fold(0, step)));
+            }
+            found.is_some()
+        });
+        found
     }
 
     pub fn includes(&self, other: &Set) -> bool {

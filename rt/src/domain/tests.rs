@@ -81,3 +81,19 @@ fn a_large_strided_set_stays_a_few_boxes() {
     assert_eq!(whole.subtract(&even).union(&even).blocks().len(), 1);
     assert!(transform(DomainCall::Inject, &whole, &[1 << 50, 1]).is_none());
 }
+
+#[test]
+fn the_members_of_a_sparse_set_are_numbered_without_gaps() {
+    let mut random = Random(3);
+    for _ in 0..50 {
+        let far = transform(DomainCall::Shift, &random.set(), &[1 << 30, 1 << 30]).unwrap();
+        let set = random.set().union(&far);
+        let members = points(&set);
+        if !set.starts.is_empty() {
+            let positions = BTreeSet::from_iter(members.iter().filter_map(|point| set.position(point)));
+            assert!(positions.into_iter().eq(0..set.size));
+        }
+        assert_eq!(set.starts.is_empty(), far.size == 0 || far.size == set.size);
+        assert!(set.sorted().blocks().map(|block| vec![block[0].first, block[1].last]).eq(members));
+    }
+}

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::call::Operand;
 use super::scope::{Meaning, Scope};
 use super::{Checked, Checker};
-use crate::fidil::syntax::{self, Generic, MapDomain, TypeKind};
+use crate::fidil::syntax::{self, Clause, Constant, Generic, MapDomain, TypeKind};
 use crate::fidil::tree::SubprogramId;
 use crate::fidil::types::{Form, Parameter, Type};
 use crate::{Diagnostic, limits};
@@ -16,6 +16,8 @@ use crate::{Diagnostic, limits};
 #[derive(Default)]
 pub struct Generics {
     declared: Vec<Rc<Generic>>,
+    /// The complete ones of this compilation that are not declared yet.
+    upcoming: Vec<Rc<Generic>>,
     instances: FxHashMap<(usize, Vec<Actual>), Option<SubprogramId>>,
     /// The instances that have a header but no body yet, with their generics and scopes.
     unchecked: FxHashMap<SubprogramId, (usize, Vec<Scope>)>,
@@ -25,6 +27,18 @@ pub struct Generics {
 }
 
 impl Generics {
+    pub fn foresee(&mut self, clauses: &[Clause]) {
+        let constants = clauses
+            .iter()
+            .flat_map(|clause| if let Clause::Constants(all) = clause { &all[..] } else { &[] });
+        let generics = constants
+            .filter_map(|each| if let Constant::Generic(generic) = each { Some(generic) } else { None });
+        self.upcoming = generics
+            .filter(|generic| !matches!(generic.literal.body, syntax::Body::Forward))
+            .cloned()
+            .collect();
+    }
+
     pub fn is_formal(&self, name: &str) -> bool {
         self.active.last().is_some_and(|generic| generic.formals.iter().any(|formal| &*formal.text == name))
     }
@@ -95,9 +109,18 @@ impl Inference<'_> {
 }
 
 impl Checker<'_> {
-    pub(super) fn declare_generic(&mut self, generic: &Rc<Generic>) {
+    /// A `forward` declaration declares the next complete one with its name and as many parameters.
+    pub(super) fn declare_generic(&mut self, mut generic: Rc<Generic>) {
+        let shape =
+            |each: &Generic| (each.name.text.clone(), each.formals.len(), each.literal.header.formals.len());
+        let is_forward = matches!(generic.literal.body, syntax::Body::Forward);
+        let is_meant = |each: &Rc<Generic>| {
+            if is_forward { shape(each) == shape(&generic) } else { Rc::ptr_eq(each, &generic) }
+        };
+        let Some(at) = self.generics.upcoming.iter().position(is_meant) else { return };
+        generic = self.generics.upcoming.remove(at);
         self.declare(&generic.name, Meaning::Generic(self.generics.declared.len()));
-        self.generics.declared.push(generic.clone());
+        self.generics.declared.push(generic);
     }
 
     /// The instance that these arguments call for. Its body waits for [`Self::check_instance`].

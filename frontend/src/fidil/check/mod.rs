@@ -13,6 +13,7 @@ mod generic;
 mod index;
 mod lengths;
 mod link;
+mod output;
 mod scope;
 mod standard;
 
@@ -102,6 +103,7 @@ impl Checker<'_> {
     fn compilation(&mut self, clauses: &[Clause]) -> Vec<Expr> {
         self.scopes = vec![Scope::default()];
         self.begin_compilation(clauses);
+        self.generics.foresee(clauses);
         let mut steps = Vec::new();
         for clause in clauses {
             if let Clause::Statement(statement) = clause {
@@ -120,7 +122,8 @@ impl Checker<'_> {
         if matches!(value.ty, Type::Void | Type::Never) {
             return value;
         }
-        Expr::standard(Standard::Write { ends_line: true }, vec![value], Type::Void, expression.span)
+        let shown = self.output(vec![value], true, expression.span);
+        self.report(shown)
     }
 
     fn report(&mut self, outcome: Checked) -> Expr {

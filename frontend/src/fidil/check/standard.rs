@@ -12,7 +12,7 @@ use crate::fidil::types::{Class, Form, Type};
 /// Some have their meanings in `library.fid`, or further ones.
 const NAMES: &str = "nullDomain in lwb upb arity sizeOf shift << inject project expand contract accrete boundary reduce \
     domainOf toDomain image # on (+) concat compress decompress sort trace outerproduct transpose flip remap write writeln \
-    argument _fail _includes _origin";
+    argument _fail _print _includes _origin _sorted";
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     NAMES.split(' ').chain(arithmetic::NAMES.split(' '))
@@ -42,9 +42,8 @@ impl Checker<'_> {
                 Ok(Some(self.field(values.remove(0), at, span)))
             }
             (_, [Type::Map(_, element)]) if has_field(element, text) => self.spread(function, values, span),
-            ("write" | "writeln", _) => {
-                standard(Standard::Write { ends_line: text == "writeln" }, values, Type::Void)
-            }
+            ("write" | "writeln", _) => self.output(values, text == "writeln", span).map(Some),
+            ("_print", _) => standard(Standard::Write { ends_line: false }, values, Type::Void),
             ("_fail", _) => standard(Standard::Fail, values, Type::Void),
             ("argument", [number]) if number.is(Class::Integer) => {
                 let all =
@@ -110,6 +109,7 @@ impl Checker<'_> {
             ("upb", []) => (Standard::Upper, Type::point(arity)),
             ("arity", []) => return Ok(Some(Expr::integer(arity as i64, span))),
             ("sizeOf", []) => (Standard::Size, Type::INTEGER),
+            ("_sorted", []) => (Standard::Sorted, domain),
             ("accrete", []) => (Standard::Accrete, domain),
             ("shift" | "<<", [_]) => {
                 self.check_point(&values[1], arity).map(|()| (Standard::Shift, domain))?

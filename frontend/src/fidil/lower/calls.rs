@@ -105,7 +105,13 @@ impl Lowerer {
         let result = match &subprogram.body {
             Body::Expression(body) => self.subprogram_body(body, &subprogram.signature.result),
             Body::Foreign(language, symbol) => self.foreign_call(subprogram, *language, symbol),
-            Body::Missing | Body::Same(_) => unreachable!("the program has been linked"),
+            Body::Missing | Body::Same(_) => {
+                self.reject(Diagnostic::new(
+                    subprogram.span,
+                    "this subprogram is called, but nothing defines it",
+                ));
+                Value::Never
+            }
         };
         let result = self.constrain(result, &subprogram.result, None);
         self.borrows.truncate(borrows);
@@ -185,7 +191,7 @@ impl Lowerer {
             }
             _ => false,
         };
-        if !is_fixed || !is_whole {
+        if !is_fixed || !is_whole || self.context.state[&slot].domain().is_set() {
             return value;
         }
         let domain = self.context.state[&slot].domain();

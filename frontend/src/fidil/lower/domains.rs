@@ -14,7 +14,7 @@ use crate::builder::Build;
 const NEAR: u64 = 1 << 32;
 
 impl Lowerer {
-    fn query(&mut self, call: DomainCall, operands: &[Atom], ty: Type) -> Atom {
+    pub(super) fn query(&mut self, call: DomainCall, operands: &[Atom], ty: Type) -> Atom {
         let ty = self.code.intern(ty);
         self.code.total(Primitive::Runtime(RuntimeCall::Domain(call)), operands, ty)
     }
@@ -111,7 +111,11 @@ impl Lowerer {
             ),
             Domain::Set(set, _) => {
                 self.code.tally.cost += 10;
-                self.query(DomainCall::Contains, &[&[*set], point].concat(), Type::Bool)
+                self.code.call(
+                    RuntimeCall::Domain(DomainCall::Contains),
+                    &[&[*set], point].concat(),
+                    Type::Bool,
+                )
             }
         }
     }
@@ -176,7 +180,7 @@ impl Lowerer {
             }
             _ => self.includes(domain, &moved),
         };
-        self.assume(is_sure)
+        self.assume(is_sure, domain.is_set())
     }
 
     /// The bounds of a loop's index or of a literal.
@@ -357,6 +361,13 @@ impl Lowerer {
                 [DomainCall::First, DomainCall::Last, DomainCall::Stride].map(|call| ask(self, call, axis))
             })
             .collect()
+    }
+
+    /// The same points, which a loop then visits in row-major order.
+    pub(super) fn sorted(&mut self, domain: &Domain) -> Domain {
+        let &Domain::Set(set, arity) = domain else { return domain.clone() };
+        let call = Primitive::Runtime(RuntimeCall::Domain(DomainCall::Sorted));
+        Domain::Set(self.code.emit(call, &[set], self.code.set_type), arity)
     }
 
     pub(super) fn boxes(&mut self, set: Atom) -> Atom {

@@ -25,6 +25,8 @@ pub enum Fact {
     IsMade(VariableId),
     /// A subprogram that is chosen at run time uses it, so it lives in memory.
     IsBoxed(VariableId),
+    /// The rectangular nest at this place uses a map on a set.
+    UsesSet(Span),
 }
 
 #[derive(Default)]

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use idopt_core::{self as core, Binary, Bound, Comparison, ExprKind, Variable};
+use idopt_core::{self as core, Binary, Bound, Comparison, ExprKind, Span, Variable};
 
 use super::Lowerer;
 use super::code::{Atom, Block, COSTLY, FALSE, TRUE};
+use super::facts::Fact;
 use super::layout::Layout;
 use super::places::{Place, Slot};
 use super::value::{Domain, Origin, Value};
@@ -33,13 +34,18 @@ pub struct Nest {
     pub depth: usize,
 }
 
-/// What the fast nest over a box takes for granted. Each test is known at `depth`.
+/// What the nest that is being made may take for granted.
 pub struct Assumptions {
+    site: Span,
+    /// Where a test must be known.
     depth: usize,
-    tests: Vec<Atom>,
+    /// Tests about rectangles count too. In a rectangular nest the optimizer sees to those.
+    takes_all: bool,
+    /// `None` unless this is a fast version, which runs if they all hold.
+    tests: Option<Vec<Atom>>,
 }
 
-/// The most that the body of a loop over a set may cost for it to have two versions.
+/// The most that the body of a nest may cost for it to have two versions.
 const SHORT_BODY: usize = 100;
 
 /// The first and last index, and the step.
@@ -118,59 +124,59 @@ impl Lowerer {
         let numbers = [Atom::Int(0), self.code.add(count, -1), Atom::Int(1)];
         self.repeat(Some(numbers), Order::Boxes { is_filling }, &mut |this, number| {
             let ranges = this.ranges_of_box(set, arity, number[0]);
-            this.visit_box(domain, depth, &ranges, order, body);
+            this.visit(domain, depth, &ranges, order, body);
         });
     }
 
-    /// A short body gets a second nest that is fit for vectors. It serves where the last axis has no
-    /// stride, and where tests before the loops have made the checks of its indices needless.
-    fn visit_box(
-        &mut self,
-        domain: &Domain,
-        depth: usize,
-        ranges: &[Range],
-        order: Order,
-        body: Body,
-    ) -> Value {
-        let (mut dense, cost) = (ranges.to_vec(), self.code.tally.cost);
-        let stride = std::mem::replace(&mut dense[ranges.len() - 1][2], Atom::Int(1));
-        let outer = self.assumptions.replace(Assumptions { depth, tests: Vec::new() });
-        let fast = self.closed(|this| {
-            this.visit(domain, depth, &dense, order, body);
-            Value::Void
-        });
-        let mut tests = std::mem::replace(&mut self.assumptions, outer).map_or(Vec::new(), |made| made.tests);
-        let is_short =
-            std::mem::replace(&mut self.code.tally.cost, cost) - cost <= SHORT_BODY + COSTLY * ranges.len();
-        let mut general = |this: &mut Self| {
-            this.visit(domain, depth, ranges, order, body);
+    /// The ranges lie within the domain, which is known at `depth`. Where sets are involved, a short
+    /// body gets a second nest that is fit for vectors. It serves where the last axis has no stride,
+    /// and where tests before the loops have made the checks of its indices needless.
+    fn visit(&mut self, domain: &Domain, depth: usize, ranges: &[Range], order: Order, body: Body) {
+        let (site, takes_all, cost) = (self.span(), domain.is_set(), self.code.tally.cost);
+        let mut version = |this: &mut Self, ranges: &[Range], tests: &mut Option<Vec<Atom>>| {
+            let outer = this.assumptions.replace(Assumptions { site, depth, takes_all, tests: tests.take() });
+            this.nest(ranges, &[], order, &mut |this, point| {
+                this.in_nest(domain, point, depth, |this| body(this, point))
+            });
+            *tests = std::mem::replace(&mut this.assumptions, outer).and_then(|made| made.tests);
             Value::Void
         };
-        if !is_short || (order == Order::Sequential && tests.is_empty()) {
-            return general(self);
+        if takes_all || self.facts.holds(Fact::UsesSet(site)) {
+            let (mut dense, mut tests) = (ranges.to_vec(), Some(Vec::new()));
+            let stride = if takes_all {
+                std::mem::replace(&mut dense[ranges.len() - 1][2], Atom::Int(1))
+            } else {
+                Atom::Int(1)
+            };
+            let fast = self.closed(|this| version(this, &dense, &mut tests));
+            let is_short = std::mem::replace(&mut self.code.tally.cost, cost) - cost
+                <= SHORT_BODY + COSTLY * ranges.len();
+            let tests = tests.unwrap_or_default();
+            if is_short && (!tests.is_empty() || (takes_all && order != Order::Sequential)) {
+                let is_dense = self.code.compare(Comparison::Equal, stride, Atom::Int(1));
+                let applies =
+                    tests.into_iter().fold(is_dense, |all, test| self.code.binary(Binary::And, all, test));
+                let arms = [fast, self.closed(|this| version(this, ranges, &mut None))];
+                self.join(applies, arms);
+                return;
+            }
         }
-        tests.push(self.code.compare(Comparison::Equal, stride, Atom::Int(1)));
-        let applies = tests.into_iter().fold(TRUE, |all, test| self.code.binary(Binary::And, all, test));
-        let arms = [fast, self.closed(general)];
-        self.join(applies, arms)
+        version(self, ranges, &mut None);
     }
 
     /// True, if the nest that is being made can leave the test to the choice of it.
-    pub(super) fn assume(&mut self, test: Atom) -> Atom {
-        match &mut self.assumptions {
-            Some(made) if matches!(test, Atom::Variable(_)) && self.code.depth_of(&[test]) <= made.depth => {
-                made.tests.push(test);
-                TRUE
+    pub(super) fn assume(&mut self, test: Atom, is_about_set: bool) -> Atom {
+        let depth = if let Atom::Variable(_) = test { self.code.depth_of(&[test]) } else { return test };
+        match self.assumptions.as_mut().filter(|made| depth <= made.depth && (is_about_set || made.takes_all))
+        {
+            Some(Assumptions { tests: Some(tests), .. }) => {
+                tests.push(test);
+                return TRUE;
             }
-            _ => test,
+            Some(made) => self.facts.learn(Fact::UsesSet(made.site)),
+            None => {}
         }
-    }
-
-    /// The ranges lie within the domain, which is known at `depth`.
-    fn visit(&mut self, domain: &Domain, depth: usize, ranges: &[Range], order: Order, body: Body) {
-        self.nest(ranges, &[], order, &mut |this, point| {
-            this.in_nest(domain, point, depth, |this| body(this, point))
-        });
+        test
     }
 
     fn nest(&mut self, ranges: &[Range], outer: &[Atom], order: Order, body: Body) {

@@ -205,10 +205,14 @@ impl Lowerer {
             return map;
         }
         let best = Layout::best(domain, self.layout(&map).element().clone());
+        let keeps_source = |own: &Map| match own.source {
+            // Two sparse sets with the same points may number them differently.
+            Source::Arrays(_) => !(own.domain.is_set() && domain.is_set()),
+            Source::Rule(_) | Source::Pieces(_) => true,
+            Source::Text(_) => false,
+        };
         match &map {
-            Value::Map(own)
-                if !matches!((&own.source, best), (Source::Text(_), _) | (_, Layout::Tuple(..))) =>
-            {
+            Value::Map(own) if keeps_source(own) && !matches!(best, Layout::Tuple(..)) => {
                 map.with_maps(&|map| map.domain = domain.clone())
             }
             _ => self.lazy(domain.clone(), move |this, point| this.element(&map, point, false)),

@@ -29,10 +29,13 @@ impl Lowerer {
         let texts = Vec::from_iter(parts.iter().map(|part| match *part {
             Part::Text(text) => self.code.string(text),
             Part::Point(&[only]) => self.code.call(RuntimeCall::IntToString, &[only], core::Type::String),
-            Part::Point(point) => self.message(&enclosed(point.chunks(1), "(", ",", ")")),
-            Part::Bounds(Domain::Box(bounds)) => {
-                self.message(&enclosed(bounds.iter().map(|pair| &pair[..]), "", ",", ""))
-            }
+            Part::Point(point) => self.message(&enclosed(point.chunks(1), "[", &[","], "]")),
+            Part::Bounds(Domain::Box(bounds)) => self.message(&enclosed(
+                bounds.iter().flat_map(|pair| pair.chunks(1)),
+                "(",
+                &[",", "),("],
+                ")",
+            )),
             Part::Domain(domain) | Part::Bounds(domain) => self.domain_text(domain, BOXES_SHOWN),
         }));
         self.concatenate(texts)
@@ -87,28 +90,14 @@ impl Lowerer {
     }
 
     fn in_row_major_order(&mut self, map: &Value, visit: &mut dyn FnMut(&mut Self, Value)) {
-        let domain = map.domain();
-        let hull = Domain::Box(self.bounds(&domain).into());
-        self.for_each_point(&hull, Order::Sequential, &mut |this, point| {
-            let is_member = if domain.is_set() { this.contains(&domain, point) } else { Atom::Bool(true) };
-            let is_missing = this.code.not(is_member);
-            this.unless(is_missing, |this| {
-                let element = this.element(map, point, false);
-                visit(this, element);
-            });
+        let domain = self.sorted(&map.domain());
+        self.for_each_point(&domain, Order::Sequential, &mut |this, point| {
+            let element = this.element(map, point, false);
+            visit(this, element);
         });
     }
 
     pub(super) fn write(&mut self, values: &[Value], operands: &[Expr], ends_line: bool) {
-        // An error comes before any of the line.
-        let make = |value: &Value| {
-            if value.pending().is_some_and(|(_, may_fail)| may_fail) {
-                self.keep(value, false)
-            } else {
-                value.clone()
-            }
-        };
-        let values = Vec::from_iter(values.iter().map(make));
         self.take_turns_with_foreign_code();
         for (at, (value, operand)) in values.iter().zip(operands).enumerate() {
             self.print_text(if at > 0 { " " } else { "" });
@@ -223,14 +212,17 @@ impl Lowerer {
     }
 }
 
+/// The numbers between `open` and `close`, with the separators in turn.
 fn enclosed<'p>(
-    points: impl Iterator<Item = &'p [Atom]>,
+    numbers: impl Iterator<Item = &'p [Atom]>,
     open: &'p str,
-    separator: &'p str,
+    separators: &[&'p str],
     close: &'p str,
 ) -> Vec<Part<'p>> {
-    let parts = points
-        .enumerate()
-        .flat_map(|(at, point)| [Part::Text(if at == 0 { open } else { separator }), Part::Point(point)]);
-    parts.chain([Part::Text(close)]).filter(|part| !matches!(part, Part::Text(""))).collect()
+    let before = [open].into_iter().chain(separators.iter().copied().cycle());
+    before
+        .zip(numbers)
+        .flat_map(|(text, number)| [Part::Text(text), Part::Point(number)])
+        .chain([Part::Text(close)])
+        .collect()
 }

@@ -358,6 +358,7 @@ impl Lowerer {
         let map = self.conform(&map, &Layout::map(&map.domain(), element.clone()));
         let mut is_checked = self.leaves_check(&map.domain(), point, is_checked && old.is_none());
         let unchanged = old.filter(|_| narrow == element).map_or(Vec::new(), |old| flatten(&old));
+        let point = &self.address(&map.domain(), point);
         let arrays = flatten(&map).split_off(map.domain().atoms().len());
         for (at, (array, leaf)) in arrays.into_iter().zip(self.leaves(&new, &element)).enumerate() {
             if unchanged.get(at) != Some(&leaf) {

@@ -56,6 +56,7 @@ impl Lowerer {
                 self.scale(DomainCall::Accrete, &domain(0), &vec![Atom::Int(1); domain(0).arity()])
             }
             Standard::Arrange(axes) => self.arrange(&domain(0), axes),
+            Standard::Sorted => self.sorted(&domain(0)),
             Standard::DomainOf => domain(0),
             Standard::ToDomain => self.gather(DomainCall::Select, values[0].clone(), domain(0).arity()),
             Standard::Image => {
@@ -146,7 +147,13 @@ impl Lowerer {
         self.require(fits, &message);
         let point = match domain {
             Domain::Box(bounds) => self.unravel(&bounds, Atom::Int(position as i64)),
-            Domain::Set(..) => self.nth_member(&domain, position),
+            Domain::Set(_, arity) => {
+                let sorted = self.sorted(&domain).atoms()[0];
+                self.ranges_of_box(sorted, arity, Atom::Int(position as i64))
+                    .iter()
+                    .map(|range| range[0])
+                    .collect()
+            }
         };
         self.element(map, &point, false)
     }
@@ -161,15 +168,6 @@ impl Lowerer {
         }
         point[0] = self.code.binary(Binary::Add, point[0], position);
         point
-    }
-
-    /// The first box of a set starts at its first point.
-    fn nth_member(&mut self, set: &Domain, position: usize) -> Vec<Atom> {
-        let rest = (0..position).fold(set.clone(), |rest, _| {
-            let first = Domain::Box(self.some_point(&rest).into_iter().map(|at| [at, at]).collect());
-            self.combine(DomainCall::Subtract, &rest, &first)
-        });
-        self.some_point(&rest)
     }
 
     fn argument(&mut self, all: Atom, number: Atom) -> Value {

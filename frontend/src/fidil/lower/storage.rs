@@ -1,6 +1,7 @@
-//! Maps in memory: one dense array over the domain's bounds for each leaf of an element.
+//! Maps in memory: an array for each leaf of an element. It has the bounds of the domain, unless that
+//! is a set so sparse that the runtime numbers its points.
 
-use idopt_core::{self as core, Binary, ExprKind, Primitive};
+use idopt_core::{self as core, Binary, DomainCall, ExprKind, Primitive, RuntimeCall};
 
 use super::Lowerer;
 use super::code::{Atom, TRUE};
@@ -50,6 +51,7 @@ impl Lowerer {
         let arrays = self.allocate(&map.domain(), element, &mut |this, arrays| {
             this.for_each_element(map, Order::Filling, &mut |this, point, value| {
                 let value = this.keep_as(&value, element, true);
+                let point = &this.address(&map.domain(), point);
                 arrays
                     .iter()
                     .zip(super::layout::flatten(&value))
@@ -79,12 +81,42 @@ impl Lowerer {
     /// An empty rectangle may have any bounds, but an array may not.
     fn array_bounds(&mut self, domain: &Domain) -> core::Expr {
         let mut pairs = Vec::new();
-        for [lower, upper] in self.bounds(domain) {
-            let before = self.code.add(lower, -1);
-            let upper = if domain.is_set() { upper } else { self.code.binary(Binary::Max, upper, before) };
+        for (axis, [mut lower, mut upper]) in self.bounds(domain).into_iter().enumerate() {
+            if let Domain::Set(set, _) = *domain {
+                let (is_compact, size) =
+                    (self.query(DomainCall::IsCompact, &[set], core::Type::Bool), self.size(domain));
+                let last = if axis == 0 { self.code.add(size, -1) } else { Atom::Int(0) };
+                (lower, upper) = (
+                    self.code.select(is_compact, lower, Atom::Int(0)),
+                    self.code.select(is_compact, upper, last),
+                );
+            } else {
+                let before = self.code.add(lower, -1);
+                upper = self.code.binary(Binary::Max, upper, before);
+            }
             pairs.push(self.code.packed(&[lower, upper]));
         }
         self.code.pack(pairs, self.span())
+    }
+
+    /// Where the arrays of a map on `domain` have the element at one of its points.
+    pub(super) fn address(&mut self, domain: &Domain, point: &[Atom]) -> Vec<Atom> {
+        let &Domain::Set(set, arity) = domain else { return point.into() };
+        let (is_compact, cost) =
+            (self.query(DomainCall::IsCompact, &[set], core::Type::Bool), self.code.tally.cost);
+        let is_compact = self.assume(is_compact, true);
+        let numbered = |this: &mut Self| {
+            let mut address = vec![Atom::Int(0); arity];
+            address[0] = this.code.call(
+                RuntimeCall::Domain(DomainCall::Position),
+                &[&[set], point].concat(),
+                core::Type::Int,
+            );
+            Value::point(&address)
+        };
+        let address = self.branch(is_compact, |_| Value::point(point), numbered);
+        self.code.tally.cost = cost;
+        super::layout::flatten(&address)
     }
 
     pub(super) fn list(&mut self, extents: &[usize], items: Vec<Value>) -> Value {
@@ -124,7 +156,7 @@ impl Lowerer {
         let mut checked = self.leaves_check(&map.domain, point, is_checked);
         self.code.tally.note_reads(&map.origin.variables, point);
         self.code.tally.cost += 1;
-        let types = self.leaf_types(&map.element);
+        let (types, point) = (self.leaf_types(&map.element), &self.address(&map.domain, point)[..]);
         let load = |(&array, ty)| {
             self.code.emit(
                 Primitive::Load { checked: std::mem::take(&mut checked) },

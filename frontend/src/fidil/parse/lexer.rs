@@ -30,7 +30,7 @@ const KEYWORDS: &str = "begin by char complex do domain else elsif end exit expo
     struct then true type valtype";
 const MARKS: [&str; 11] = ["*:=", ":=", "..", "(", ")", "[", "]", ",", ";", ":", "?"];
 /// How far ahead operator characters are looked at.
-const LONGEST_RUN: usize = 16;
+const LONGEST_RUN: usize = 8;
 const OPERATOR_CHARACTERS: &str = "*/+-<>=@#%|&~^";
 
 pub fn is_keyword(word: &str) -> bool {
@@ -143,11 +143,7 @@ impl Lexer<'_> {
         if self.declaring.is_some() && run.len() <= 3 {
             return self.operator(run);
         }
-        let is_known = |symbol: &&str| *symbol == "->" || self.operators.contains_key(*symbol);
-        let splits =
-            |length: &usize| run.len() == *length || !run[*length..].starts_with(['=', '<', '>', '*', '/']);
-        let lengths = (1..=run.len().min(3)).rev().filter(splits);
-        match lengths.map(|length| &run[..length]).find(is_known) {
+        match self.first_symbol(run) {
             Some("->") => (2, Ok(Token::Fixed("->"))),
             Some(symbol) => self.operator(symbol),
             None => {
@@ -163,6 +159,20 @@ impl Lexer<'_> {
                 (run.len(), Err((format!("the operator `{run:.40}` is not declared"), hint)))
             }
         }
+    }
+
+    /// The longest operator that the run starts with, if the rest are signs or declared operators.
+    fn first_symbol<'r>(&self, run: &'r str) -> Option<&'r str> {
+        let may_follow = |rest: &str| {
+            let is_stray = |symbol: &str| {
+                !["+", "-", "@", "<@>"].contains(&symbol) && PREDEFINED.iter().any(|each| each.0 == symbol)
+            };
+            rest.is_empty() || self.first_symbol(rest).is_some_and(|symbol| !is_stray(symbol))
+        };
+        let mut splits = (1..=run.len().min(3)).rev().map(|length| run.split_at(length));
+        splits
+            .find(|(first, rest)| (*first == "->" || self.operators.contains_key(*first)) && may_follow(rest))
+            .map(|split| split.0)
     }
 
     fn operator(&mut self, text: &str) -> Scanned {

@@ -15,6 +15,7 @@ use lalrpop_util::ParseError;
 use self::lexer::{Operators, Spanned, Token};
 use self::operators::{Binding, PREDEFINED};
 use super::syntax::{Clause, Expr};
+use crate::parsing::Unexpected;
 use crate::preprocess::Expanded;
 use crate::{Diagnostic, limits};
 
@@ -59,21 +60,21 @@ impl Parser {
 }
 
 fn explain(error: ParseError<u32, Token, Diagnostic>, tokens: &[Spanned], source: &Expanded) -> Diagnostic {
-    let ((start, found, end), expected) = match error {
-        ParseError::User { error } => return error,
-        ParseError::UnrecognizedToken { token, expected } => (token, expected),
-        ParseError::ExtraToken { token } => (token, Vec::new()),
-        ParseError::UnrecognizedEof { location, .. } | ParseError::InvalidToken { location } => {
-            return Diagnostic::new(
-                source.span(location.saturating_sub(1), location),
-                "unexpected end of input",
-            );
-        }
+    let offset = std::cell::Cell::new((0, 0));
+    let place = |start: u32, end: u32| {
+        offset.set((start, end));
+        source.span(start.min(end.saturating_sub(1)), end)
     };
-    let expected: Vec<&str> = expected.iter().map(|terminal| terminal.trim_matches('"')).collect();
+    let Unexpected { span, token, expected } = match Unexpected::of(error, place) {
+        Ok(unexpected) => unexpected,
+        Err(error) => return error,
+    };
+    let (expected, (start, end)) = (Vec::from_iter(expected.iter().map(String::as_str)), offset.get());
+    let Some(found) = token else {
+        return Diagnostic::new(span, "unexpected end of input").label(describe(&expected));
+    };
     let text = &source.text[start as usize..end as usize];
-    let error = Diagnostic::new(source.span(start, end), format!("unexpected `{text:.40}`"))
-        .label(describe(&expected));
+    let error = Diagnostic::new(span, format!("unexpected `{text:.40}`")).label(describe(&expected));
     let before = tokens[..tokens.partition_point(|token| token.0 < start)].last().map(|token| &token.1);
     let ends_statement = expected.contains(&";");
     match (before, &found) {

@@ -4,7 +4,8 @@ use std::iter::Peekable;
 
 use idopt_core::Span;
 
-use crate::fidil::syntax::{Expr, ExprKind, Name};
+use crate::Diagnostic;
+use crate::fidil::syntax::{Constant, Control, ControlNames, Expr, ExprKind, Name};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Binding {
@@ -57,4 +58,30 @@ pub fn apply(operator: Name, operands: Vec<Expr>) -> Expr {
     });
     let function = Expr { span: operator.span, kind: ExprKind::Name(operator) };
     Expr { kind: ExprKind::Call(function.into(), operands.into_iter().map(Some).collect()), span }
+}
+
+/// The declaration of an operator, which takes at most `most` operands.
+pub fn define(operator: Name, value: Expr, most: usize) -> Result<Constant, Diagnostic> {
+    match &value.kind {
+        ExprKind::Subprogram(literal) if !(1..=most).contains(&literal.header.formals.len()) => {
+            let wanted = if most == 1 { "one parameter, as it is postfix" } else { "one parameter or two" };
+            Err(Diagnostic::new(
+                literal.header.span,
+                format!("the operator `{}` must have {wanted}", operator.text),
+            ))
+        }
+        _ => Ok(Constant::Named(operator, value)),
+    }
+}
+
+/// A control clause without `from`. Since `p in D` is no domain, it means `p from D`.
+pub fn unnamed_control(mut domain: Expr, step: Option<Expr>) -> Control {
+    if let ExprKind::Call(operator, operands) = &mut domain.kind
+        && matches!(&operator.kind, ExprKind::Name(name) if &*name.text == "in")
+        && let [Some(Expr { kind: ExprKind::Name(point), .. }), set] = &mut operands[..]
+        && let Some(set) = set.take()
+    {
+        return Control { names: ControlNames::Point(point.clone()), domain: set, step };
+    }
+    Control { names: ControlNames::None, domain, step }
 }
