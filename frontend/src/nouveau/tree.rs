@@ -241,6 +241,8 @@ pub enum Primitive {
     Error,
     /// The second operand, once the first is there.
     After,
+    /// True, once its operand and all that it has started are done.
+    Finished,
     /// On a mutable array: the array and the index, and for `Put` the value.
     Take,
     Examine,
@@ -288,7 +290,7 @@ impl Primitive {
         use Arithmetic::{Abs, Negate, Real, Round};
         match self {
             Self::Arithmetic(Negate | Abs | Round(_) | Real(_)) => 1,
-            Self::Not | Self::Is(_) | Self::Head | Self::Tail | Self::Bounds | Self::Error => 1,
+            Self::Not | Self::Is(_) | Self::Head | Self::Tail | Self::Bounds | Self::Error | Self::Finished => 1,
             Self::Put => 3,
             _ => 2,
         }

@@ -165,7 +165,7 @@ impl Constraints<'_, '_> {
                 solver.watch(first, Use::Number(node));
                 operands.iter().for_each(|&operand| solver.watch(operand, Use::Operand));
             }
-            Primitive::Compare(_) | Primitive::Is(_) => solver.add(node, Atom::Bool),
+            Primitive::Compare(_) | Primitive::Is(_) | Primitive::Finished => solver.add(node, Atom::Bool),
             Primitive::And | Primitive::Or | Primitive::Not => {
                 solver.watch(first, Use::Bool(node));
                 operands.iter().for_each(|&operand| solver.watch(operand, Use::Condition));

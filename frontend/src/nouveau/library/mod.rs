@@ -65,6 +65,7 @@ fn structural(key: &str) -> Option<Primitive> {
         "bounds" => Primitive::Bounds,
         "error" => Primitive::Error,
         "~after" => Primitive::After,
+        "~finished" => Primitive::Finished,
         "~take" => Primitive::Take,
         "~examine" => Primitive::Examine,
         "~put" => Primitive::Put,
@@ -160,14 +161,14 @@ pub fn member(key: &str) -> Option<String> {
 }
 
 /// The running values and the count of calls still to come are mutable. The last call lets the result fill.
+/// Calls that came before the initial values would queue up, and the queue would never drain.
 const ACCUMULATOR: &str = "($bounds) f op count =
   {values = ~$rankd_m_array ($bounds); left = ~1d_m_array (0, 0); done = 1d_array (0, 0);
    result = $rankd_array ($bounds);
-   $for ~put values ($index) (f ($index)) $end;
-   ~put left 0 count;
+   ready = ~finished {$for ~put values ($index) (f ($index)) $end; ~put left 0 count};
    if count == 0 then done[0] = true;
    if done[0] then $for result[$index] = ~examine values ($index) $end
-   in (values, op, left, done), result}";
+   in (~after ready values, op, left, done), result}";
 
 /// Copies of a pattern, with 1, 2 and so on for its `#`, and one less for its `@`.
 fn numbered(count: usize, pattern: &str, separator: &str) -> String {

@@ -4,7 +4,7 @@ use idopt_core::{self as core, Binary, CONS, ExprKind as Core, Read, Unary, Writ
 
 use super::arrays::Action;
 use super::{Lowering, Value};
-use crate::builder::Build;
+use crate::builder::{Build, binding};
 use crate::nouveau::layout::{Kind, Layout, LayoutId, Layouts};
 use crate::nouveau::numbers::Representation;
 use crate::nouveau::tree::*;
@@ -53,6 +53,7 @@ impl Lowering<'_> {
                 let tuple = self.expression(tuple);
                 self.expect_tuple(tuple, *arity).swap_remove(*at)
             }
+            ExprKind::Primitive(Primitive::Finished, operands) => self.finished_with(&operands[0]),
             ExprKind::Primitive(primitive, operands) => {
                 self.primitive_expression(*primitive, operands, layout)
             }
@@ -96,6 +97,14 @@ impl Lowering<'_> {
         self.value(expr, Layout::Record(function, layouts))
     }
 
+    fn finished_with(&mut self, work: &Expr) -> Value {
+        let work = self.scoped(|this| this.expression(work).expr);
+        let (result, done) = (self.temporary(work.ty), self.temporary(self.code.bool));
+        let phases = [binding(result, work), binding(done, self.code.truth(true))].map(|only| vec![only]);
+        self.statements.push(core::Statement::Sequence(phases.into()));
+        self.value(self.variable(done, self.code.span), Layout::Bool)
+    }
+
     fn collect(&mut self, body: &Expr, layout: LayoutId) -> Value {
         let (list, element) = self.list_layout(layout);
         let outer = std::mem::replace(&mut self.yielded, element);
@@ -134,6 +143,7 @@ impl Lowering<'_> {
                 let message = self.expect_scalar(operand(), Layout::String);
                 return Value { expr: code.fail(message, code.bool), layout: Layouts::NEVER };
             }
+            Primitive::Finished => unreachable!("its operand has a phase of its own"),
             Primitive::After => {
                 let (trigger, value) = (operand(), operand());
                 return Value { expr: code.after(trigger.expr, value.expr), ..value };
