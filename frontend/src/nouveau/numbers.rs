@@ -22,7 +22,7 @@ use super::tree::Arithmetic;
 type Magnitude = u128;
 
 const UNBOUNDED: Magnitude = Magnitude::MAX;
-/// A million operations a microsecond would take twenty minutes over it, and a chain of them has one at a time.
+/// At one a nanosecond, a chain of so many operations takes two weeks, and a counter has 2¹³ times that room.
 const STEPS: Magnitude = 1 << 50;
 /// Up to here a float holds every whole number. It is also the limit of a whole ARG.
 pub const EXACT_IN_FLOAT: i64 = 1 << 53;
@@ -239,7 +239,6 @@ impl Numbers {
 
     fn magnitude_of_result(&self, operation: Arithmetic, [first, second]: [Node; 2]) -> Magnitude {
         let (left, right) = (self.magnitudes[first], self.magnitudes[second]);
-        // Rounding may lift a float a little above what exact arithmetic gives, but never by a factor.
         match (operation, self.constant(second).map(f64::abs)) {
             (Arithmetic::Add | Arithmetic::Subtract, _) => left.saturating_add(right),
             (Arithmetic::Multiply, _) => left.saturating_mul(right),
@@ -254,7 +253,9 @@ impl Numbers {
             }
             (Arithmetic::Quotient { .. }, _) if self.is_whole(first) && self.is_whole(second) => left,
             (Arithmetic::Power, _) => {
-                self.whole_exponent(second).map_or(UNBOUNDED, |power| left.saturating_pow(power))
+                // A large power is too easily written to go unchecked as an index.
+                let power = self.whole_exponent(second).map(|power| left.saturating_pow(power));
+                power.filter(|&power| power <= i64::MAX as Magnitude).unwrap_or(UNBOUNDED)
             }
             _ => UNBOUNDED,
         }

@@ -249,13 +249,7 @@ impl Lowering<'_> {
     /// The number as an integer, or else an error that says what it was to be.
     pub(super) fn whole_number(&mut self, number: Number, role: &str) -> Expr {
         let code = self.code;
-        let complaint = |value| {
-            code.message(
-                &format!("{role} must be whole and not out of bounds of any array, but is "),
-                value,
-                "",
-            )
-        };
+        let complaint = |value| code.message(&format!("{role} cannot be "), value, ": it is not whole, or far out of bounds");
         match number.held_as {
             Int => number.expr,
             Float => {

@@ -45,27 +45,19 @@ impl Chain {
     }
 
     pub fn statement(mut self) -> Built<Statement> {
+        let commands = self.links.iter().take_while(|link| matches!(link, Link::Command(_))).count();
+        self.links.drain(..commands);
         if let Some((left, right)) = self.split()? {
             return Ok(binding(left, right, false));
         }
-        match self.links.pop() {
-            Some(Link::If(parts, span)) if self.links.iter().all(|link| matches!(link, Link::Command(_))) => {
-                let conditional = conditional(*parts, span, Chain::arm_of_statement)?;
-                Ok(if self.links.is_empty() {
-                    Statement::Bare(conditional)
-                } else {
-                    Statement::Command(conditional)
-                })
-            }
+        let value = match self.links.pop() {
+            Some(Link::If(parts, span)) if self.links.is_empty() => conditional(*parts, span, Chain::arm_of_statement)?,
             last => {
                 self.links.extend(last);
-                if let Link::Command(_) = self.links[0] {
-                    self.links.remove(0);
-                    return self.expression().map(Statement::Command);
-                }
-                self.expression().map(Statement::Bare)
+                self.expression()?
             }
-        }
+        };
+        Ok(if commands > 0 { Statement::Command(value) } else { Statement::Bare(value) })
     }
 
     /// The two sides of a binding.
@@ -75,7 +67,7 @@ impl Chain {
 
     /// Takes the chain apart at its first `=`, if it has one.
     fn split(&mut self) -> Built<Option<(Expr, Expr)>> {
-        let Some(at) = self.equals().filter(|_| !matches!(self.links[0], Link::Command(_))) else {
+        let Some(at) = self.equals() else {
             return Ok(None);
         };
         let right = Chain { links: self.links.split_off(at + 1), ..*self };

@@ -150,6 +150,10 @@ impl Resolver<'_> {
     }
 
     fn apply_meaning(&mut self, meaning: Meaning, at: Span, mut arguments: Vec<Expr>, span: Span) -> Expr {
+        if let (Meaning::Builtin(Builtin::Primitive(Primitive::Arithmetic(Arithmetic::Atan2))), [_]) = (meaning, &arguments[..]) {
+            // `atan x` is the angle of a slope, and `atan y x` that of a point.
+            arguments.push(self.node(ExprKind::Literal(Literal::Real(1.0)), at));
+        }
         let function = match meaning {
             Meaning::Variable(variable) => self.variable(variable, at),
             Meaning::Function(function) => self.node(ExprKind::Function(function), at),
