@@ -253,7 +253,7 @@ impl Chooser<'_> {
             Kind::Number => {
                 let number = number.expect("the contents have a number");
                 let is_kept = !is_on_heap || number == Representation::Int;
-                Layout::Number(if is_kept { number } else { number.max(Representation::Rounded) })
+                Layout::Number(if is_kept { number } else { Representation::Float })
             }
             Kind::Record(function, count) => {
                 let field =

@@ -39,7 +39,7 @@ pub enum Representation {
     /// Wide, and a sum or product of a few integers. An index takes its low bits unchecked.
     Product,
     Wide,
-    /// A float that is surely whole.
+    /// A float that is surely whole, together with the index that it is.
     Rounded,
     Float,
 }

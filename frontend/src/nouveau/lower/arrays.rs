@@ -187,15 +187,12 @@ impl Lowering<'_> {
     }
 
     fn index(&mut self, index: Value) -> core::Expr {
-        let is_rounded = self.layouts[index.layout] == Layout::Number(Representation::Rounded);
-        let index = match self.number(index) {
-            // One that is too large, or NaN, is then out of any bounds.
-            index if is_rounded => {
-                let capped = self.code.binary(core::Binary::Min, self.code.real(2f64.powi(62)), index.expr);
-                self.cast(capped, Representation::Float, Representation::Int)
+        let index = match self.layouts[index.layout] {
+            Layout::Number(Representation::Product | Representation::Rounded) => self.wide(index.expr).low(),
+            _ => {
+                let index = self.number(index);
+                self.whole_number(index, "an index")
             }
-            index if index.held_as == Representation::Product => self.held(index, Representation::Int),
-            index => self.whole_number(index, "an index"),
         };
         self.share(index)
     }

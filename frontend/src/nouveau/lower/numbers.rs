@@ -1,11 +1,11 @@
 //! Arithmetic on integers, wide numbers and floats.
 
-use idopt_core::{Binary, Comparison, Division, Expr, Unary};
+use idopt_core::{Binary, Comparison, Division, Expr, ExprKind, Literal, Unary};
 
 use super::wide::Wide;
 use super::{Lowering, Value};
 use crate::nouveau::layout::{Kind, Layout, LayoutId};
-use crate::nouveau::numbers::Representation::{self, Float, Int, Product};
+use crate::nouveau::numbers::Representation::{self, Float, Int, Product, Rounded};
 use crate::nouveau::tree::Arithmetic;
 
 #[derive(Clone)]
@@ -18,9 +18,9 @@ impl Lowering<'_> {
     /// The value as a number, or else an error.
     pub(super) fn number(&mut self, value: Value) -> Number {
         let value = self.expect(value, Kind::Number);
-        let held_as = if let Layout::Number(held_as) = self.layouts[value.layout] { held_as } else { Int };
+        let held_as = self.representation(value.layout);
         let layout = self.layouts.intern(Layout::Number(held_as));
-        Number { expr: self.convert(value, layout), held_as: held_as.machine() }
+        Number { expr: self.convert(value, layout), held_as }
     }
 
     pub(super) fn representation(&self, layout: LayoutId) -> Representation {
@@ -29,8 +29,16 @@ impl Lowering<'_> {
 
     /// To a narrower representation, the number is known to fit.
     pub(super) fn cast(&mut self, expr: Expr, from: Representation, to: Representation) -> Expr {
-        match (from.machine(), to.machine()) {
-            (Int, Int) | (Float, Float) => expr,
+        match (from, to) {
+            _ if from == to => expr,
+            (Rounded, _) => {
+                let float = self.wide(expr).near();
+                self.cast(float, Float, to)
+            }
+            (Float | Product | Representation::Wide, Rounded) => {
+                let float = self.cast(expr, from, Float);
+                self.with_index(float)
+            }
             (Int, Float) => self.code.unary(Unary::IntToFloat, expr),
             (Float, Int) => self.code.unary(Unary::FloatToInt, expr),
             (Int, _) => self.widen_int(expr),
@@ -58,6 +66,9 @@ impl Lowering<'_> {
         exponent: Option<u32>,
         result: LayoutId,
     ) -> Value {
+        if let Some(neighbour) = self.neighbour(operation, &operands) {
+            return neighbour;
+        }
         let mut operands: Vec<_> = operands.into_iter().map(|operand| self.number(operand)).collect();
         let (first, result) = (operands.remove(0), self.representation(result));
         let Number { expr, held_as } = match (operands.pop(), exponent) {
@@ -69,6 +80,28 @@ impl Lowering<'_> {
             }
         };
         self.value(expr, Layout::Number(held_as))
+    }
+
+    /// A whole float, and the index that it is. For one that is too large, or NaN, that is out of any bounds.
+    fn with_index(&mut self, whole: Expr) -> Expr {
+        let (code, whole) = (self.code, self.share(whole));
+        let index = code.unary(Unary::FloatToInt, whole.clone());
+        code.wide(code.choose(code.is_below(whole.clone(), 63), index, code.integer(i64::MAX)), whole)
+    }
+
+    /// `fix x + 1` needs no second conversion to be an index. So small a step brings none back within bounds.
+    fn neighbour(&mut self, operation: Arithmetic, operands: &[Value]) -> Option<Value> {
+        let (binary, rounded, step) = match (operation, operands) {
+            (Arithmetic::Add, [rounded, step]) => (Binary::Add, rounded, step),
+            (Arithmetic::Subtract, [rounded, step]) => (Binary::Subtract, rounded, step),
+            _ => return None,
+        };
+        let ExprKind::Literal(Literal::Int(step @ -1024..=1024)) = step.expr.kind else { return None };
+        (self.layouts[rounded.layout] == Layout::Number(Rounded)).then(|| {
+            let (code, pair) = (self.code, self.wide(rounded.expr.clone()));
+            let index = code.binary(binary, pair.low(), code.integer(step));
+            Value { expr: code.wide(index, code.binary(binary, pair.near(), code.real(step as f64))), layout: rounded.layout }
+        })
     }
 
     fn unary(&mut self, operation: Arithmetic, operand: Number) -> Number {

@@ -27,7 +27,7 @@ impl Lowering<'_> {
             Layout::Never | Layout::Bool => code.bool,
             Layout::String => code.string,
             Layout::Number(Representation::Int) => code.int,
-            Layout::Number(Representation::Rounded | Representation::Float) => code.float,
+            Layout::Number(Representation::Float) => code.float,
             Layout::Number(_) => code.wide,
             Layout::Nil => self.data(key, "nil", DataStyle::Tagged, |_| vec![constructor("Nil", [])]),
             Layout::Record(_, fields) => {
