@@ -2,11 +2,12 @@
 
 use std::rc::Rc;
 
-use idopt_middle::ir::{Element, Fill, Instruction, Op, Presence, Region, Type, Value};
+use idopt_middle::ir::{Element, Fill, Instruction, Op, Presence, Region, Type, Value, Values};
 use idopt_rt::abi::array_flags::{ALIGNED, DEFERRED, TRACED, TRACKED};
 use idopt_rt::abi::layout::{ARRAY_DATA, ARRAY_DIMENSIONS, ARRAY_STATES};
 use idopt_rt::abi::{Role, Service};
 use inkwell::values::InstructionOpcode as Opcode;
+use rustc_hash::FxHashMap;
 
 use super::body::{Binding, Body};
 use super::code::{Note, Word, is_constant, known_int};
@@ -53,6 +54,25 @@ impl<'c> View<'c> {
 fn element_of(array: Type) -> Element {
     let Type::Array { element, .. } = array else { unreachable!("{array} is not an array") };
     element
+}
+
+/// The bounds that an instruction gives one of its results. Those that both arms of a conditional
+/// give are defined outside it.
+fn bounds_of_result<'i>(instruction: &'i Instruction, at: usize, values: &Values) -> Option<&'i [Value]> {
+    let in_region = |region: &'i Region| {
+        let position = |each: &Instruction| each.results.iter().position(|&it| it == region.results[at]);
+        let (maker, at) = region.instructions.iter().rev().find_map(|each| Some((each, position(each)?)))?;
+        bounds_of_result(maker, at, values)
+    };
+    match (&instruction.op, &instruction.regions[..]) {
+        (Op::Fill(fill), [region, ..]) if !fill.deferred && at < region.parameters.len() => {
+            let end = |count| region.parameters[..count].iter().map(|&array| 2 * values[array].rank()).sum();
+            Some(&instruction.operands[end(at)..end(at + 1)])
+        }
+        (Op::Cold, [region]) => in_region(region),
+        (Op::If, [then, otherwise]) => in_region(then).filter(|&bounds| in_region(otherwise) == Some(bounds)),
+        _ => None,
+    }
 }
 
 impl<'c> Body<'_, 'c> {
@@ -108,17 +128,34 @@ impl<'c> Body<'_, 'c> {
         let flags = flags | if element_of(ty) == Element::Pointer { TRACED } else { 0 };
         let arguments = [buffer, code.int(ty.rank() as i64), code.int(flags as i64), self.site()];
         let descriptor = self.request(Service::NewArray, &arguments, Element::Pointer);
-        let dimension = |pair: &[Word<'c>]| Dimension {
-            lower: pair[0],
-            extent: match known_int(pair[0]) {
-                Some(1) => pair[1],
-                _ => code.binary(Opcode::Add, code.binary(Opcode::Sub, pair[1], pair[0]), code.int(1)),
-            },
-        };
         View {
-            dimensions: bounds.chunks(2).map(dimension).collect(),
+            dimensions: bounds.chunks(2).map(|pair| self.dimension(pair)).collect(),
             states: (flags & TRACKED != 0).then(|| self.load_states(descriptor)),
             ..self.inspect(descriptor, ty)
+        }
+    }
+
+    fn dimension(&self, pair: &[Word<'c>]) -> Dimension<'c> {
+        let code = &self.code;
+        let extent = match known_int(pair[0]) {
+            Some(1) => pair[1],
+            _ => code.binary(Opcode::Add, code.binary(Opcode::Sub, pair[1], pair[0]), code.int(1)),
+        };
+        Dimension { lower: pair[0], extent }
+    }
+
+    /// An array that both versions of a loop nest make keeps its bounds. Constant ones then cost
+    /// nothing, and arrays with the same ones share their checks.
+    pub fn recall_bounds(&mut self, conditional: &Instruction) {
+        let mut known = FxHashMap::default();
+        for (at, &array) in conditional.results.iter().enumerate() {
+            if self.scope.values[array].rank() > 0
+                && let Some(bounds) = bounds_of_result(conditional, at, self.scope.values)
+            {
+                let each = |pair| *known.entry(pair).or_insert_with(|| self.dimension(&self.words(pair)));
+                let dimensions = bounds.chunks(2).map(each).collect();
+                self.bind_view(array, View { dimensions, ..View::clone(&self.view(array)) });
+            }
         }
     }
 

@@ -220,6 +220,9 @@ impl<'p, 'c> Body<'p, 'c> {
             | Op::Lazy => unreachable!("`{op}` is not in the ordered form"),
         };
         self.bind(results, &words);
+        if *op == Op::If {
+            self.recall_bounds(instruction);
+        }
     }
 
     pub fn move_to(&mut self, span: Span) {
