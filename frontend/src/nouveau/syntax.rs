@@ -19,6 +19,17 @@ pub enum Statement {
     Include(String, Span),
 }
 
+impl Statement {
+    /// The name, if it defines just one.
+    pub fn defined_name(&self) -> Option<&Name> {
+        match self {
+            Statement::Function(Function { name, .. })
+            | Statement::Bind(Expr { kind: ExprKind::Name(name), .. }, _) => Some(name),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Function {
     pub name: Name,

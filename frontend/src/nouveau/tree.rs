@@ -290,7 +290,13 @@ impl Primitive {
         use Arithmetic::{Abs, Negate, Real, Round};
         match self {
             Self::Arithmetic(Negate | Abs | Round(_) | Real(_)) => 1,
-            Self::Not | Self::Is(_) | Self::Head | Self::Tail | Self::Bounds | Self::Error | Self::Finished => 1,
+            Self::Not
+            | Self::Is(_)
+            | Self::Head
+            | Self::Tail
+            | Self::Bounds
+            | Self::Error
+            | Self::Finished => 1,
             Self::Put => 3,
             _ => 2,
         }

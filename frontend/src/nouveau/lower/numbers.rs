@@ -100,7 +100,10 @@ impl Lowering<'_> {
         (self.layouts[rounded.layout] == Layout::Number(Rounded)).then(|| {
             let (code, pair) = (self.code, self.wide(rounded.expr.clone()));
             let index = code.binary(binary, pair.low(), code.integer(step));
-            Value { expr: code.wide(index, code.binary(binary, pair.near(), code.real(step as f64))), layout: rounded.layout }
+            Value {
+                expr: code.wide(index, code.binary(binary, pair.near(), code.real(step as f64))),
+                layout: rounded.layout,
+            }
         })
     }
 
@@ -282,7 +285,9 @@ impl Lowering<'_> {
     /// The number as an integer, or else an error that says what it was to be.
     pub(super) fn whole_number(&mut self, number: Number, role: &str) -> Expr {
         let code = self.code;
-        let complaint = |value| code.message(&format!("{role} cannot be "), value, ": it is not whole, or far out of bounds");
+        let complaint = |value| {
+            code.message(&format!("{role} cannot be "), value, ": it is not whole, or far out of bounds")
+        };
         match number.held_as {
             Int => number.expr,
             Float => {

@@ -103,11 +103,8 @@ fn parse(
 
 /// In `def f x = ...; f 2 = 4` the last `=` compares, since what is on its left cannot be defined.
 fn is_query(chain: &Chain, earlier: &[Statement]) -> bool {
-    let defines = |statement: &Statement, key: &str| match statement {
-        Statement::Function(function) => *function.name.key == *key,
-        Statement::Bind(Expr { kind: ExprKind::Name(name), .. }, _) => *name.key == *key,
-        _ => false,
-    };
+    let defines =
+        |statement: &Statement, key: &str| statement.defined_name().is_some_and(|name| *name.key == *key);
     let is_definable = |link: &Link| match link {
         Link::Operand(operand) => {
             let head = if let ExprKind::Apply(head, _) = &operand.kind { head } else { operand };

@@ -51,7 +51,9 @@ impl Chain {
             return Ok(binding(left, right, false));
         }
         let value = match self.links.pop() {
-            Some(Link::If(parts, span)) if self.links.is_empty() => conditional(*parts, span, Chain::arm_of_statement)?,
+            Some(Link::If(parts, span)) if self.links.is_empty() => {
+                conditional(*parts, span, Chain::arm_of_statement)?
+            }
             last => {
                 self.links.extend(last);
                 self.expression()?

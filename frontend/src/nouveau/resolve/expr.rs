@@ -150,7 +150,9 @@ impl Resolver<'_> {
     }
 
     fn apply_meaning(&mut self, meaning: Meaning, at: Span, mut arguments: Vec<Expr>, span: Span) -> Expr {
-        if let (Meaning::Builtin(Builtin::Primitive(Primitive::Arithmetic(Arithmetic::Atan2))), [_]) = (meaning, &arguments[..]) {
+        if let (Meaning::Builtin(Builtin::Primitive(Primitive::Arithmetic(Arithmetic::Atan2))), [_]) =
+            (meaning, &arguments[..])
+        {
             // `atan x` is the angle of a slope, and `atan y x` that of a point.
             arguments.push(self.node(ExprKind::Literal(Literal::Real(1.0)), at));
         }

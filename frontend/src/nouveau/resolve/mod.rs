@@ -34,8 +34,8 @@ pub fn program(
     span: Span,
     reading: &mut Reading,
 ) -> Result<(Program, Entry), Vec<Diagnostic>> {
-    let query = statements.pop_if(|last| matches!(last, Statement::Bare(_)));
-    let query = expression.or(if let Some(Statement::Bare(query)) = query { Some(query) } else { None });
+    let query = take_query(&mut statements);
+    let query = expression.or(query);
     let mut resolver = Resolver::new(reading, span);
     resolver.scope.enter();
     let declared: Vec<_> = statements.iter().map(|statement| resolver.declare_global(statement)).collect();
@@ -57,6 +57,17 @@ pub fn program(
     if errors.is_empty() { Ok((program, entry)) } else { Err(errors) }
 }
 
+/// The last expression that stands by itself. If definitions follow it and one is `main`, it is only a command.
+fn take_query(statements: &mut Vec<Statement>) -> Option<syntax::Expr> {
+    let at = statements.iter().rposition(|statement| matches!(statement, Statement::Bare(_)))?;
+    let has_main =
+        statements.iter().any(|statement| statement.defined_name().is_some_and(|name| &*name.key == "main"));
+    match (at + 1 == statements.len() || !has_main).then(|| statements.remove(at)) {
+        Some(Statement::Bare(query)) => Some(query),
+        _ => None,
+    }
+}
+
 struct Resolver<'a> {
     program: Program,
     sources: &'a mut Sources,
@@ -74,14 +85,9 @@ struct Resolver<'a> {
 
 impl<'a> Resolver<'a> {
     fn new(Reading { sources, warnings }: &'a mut Reading, span: Span) -> Self {
-        let named = |statement: Statement| match &statement {
-            Statement::Function(syntax::Function { name, .. })
-            | Statement::Bind(syntax::Expr { kind: syntax::ExprKind::Name(name), .. }, _) => {
-                (name.key.to_string(), statement)
-            }
-            _ => unreachable!("the library has only definitions"),
-        };
-        let unused_library = read_library(library::BASE.into(), sources).into_iter().map(named).collect();
+        let named = |statement: Statement| Some((statement.defined_name()?.key.to_string(), statement));
+        let unused_library =
+            read_library(library::BASE.into(), sources).into_iter().filter_map(named).collect();
         let (functions, variables) = (PrimaryMap::new(), PrimaryMap::new());
         let mut resolver = Resolver {
             program: Program { functions, variables, globals: vec![], undefined: vec![], arguments: vec![] },
