@@ -7,6 +7,7 @@ from pathlib import Path
 BENCHMARKS = Path(__file__).resolve().parent.parent
 ROOT = BENCHMARKS.parent
 NUMBA_TWINS = BENCHMARKS / "numba_twins"
+SUFFIXES = {".id", ".idn", ".fid"}
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Program:
 def programs(suite: str, pattern: str, small: bool) -> list[Program]:
     """Those whose names match; with `small`, every size is the small one."""
     found = []
-    for source in sorted((BENCHMARKS / suite).glob("*.*id")):
+    for source in sorted(path for path in (BENCHMARKS / suite).iterdir() if path.suffix in SUFFIXES):
         directive = r"^(?:%|/\*) (args|small|target|scaling): (.*?)(?: \*/)?$"
         header = dict(re.findall(directive, source.read_text(), re.MULTILINE))
         if small:

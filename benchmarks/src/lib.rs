@@ -32,7 +32,10 @@ impl Benchmark {
         for suite in SUITES {
             for entry in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(suite))? {
                 let path = entry?.path();
-                if path.extension().is_some_and(|suffix| suffix == "id" || suffix == "fid") {
+                if path
+                    .extension()
+                    .is_some_and(|suffix| ["id", "idn", "fid"].iter().any(|known| suffix == *known))
+                {
                     all.push(Self::read(suite, path)?);
                 }
             }

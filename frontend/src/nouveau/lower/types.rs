@@ -162,6 +162,7 @@ impl Lowering<'_> {
                     self.data(key, "function", DataStyle::Tagged, |_| vec![constructor(FUNCTION, [])]),
                 )
             }
+            Layout::Number(Representation::Rounded) => self.wide(value.expr).near(),
             Layout::Array(_) => self.payload(value).expect("an array is a payload"),
             Layout::Number(Representation::Product | Representation::Wide) => {
                 let either = |_: &mut Self| vec![constructor("", [code.int]), constructor("", [code.float])];
