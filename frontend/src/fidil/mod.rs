@@ -41,7 +41,7 @@ fn load(
     let foreign = settings.foreign_files();
     for path in &foreign {
         let unreadable = |error| Failure::Unreadable(format!("cannot read '{}': {error}", path.display()));
-        std::fs::File::open(path).map_err(|error| unreadable(error.kind()))?;
+        std::fs::File::open(path).map_err(unreadable)?;
     }
     // The outer declarations of the other files are executed first, in the order given.
     let companions = settings.companions.iter().filter(|path| !foreign.contains(path));

@@ -117,6 +117,11 @@ impl Type {
         }
     }
 
+    /// How many maps deep its values go.
+    pub fn depth(&self) -> usize {
+        std::iter::successors(self.as_map(), |map| map.1.as_map()).count()
+    }
+
     /// The number of names in it, written out in full.
     pub fn size(&self) -> usize {
         1 + match self {

@@ -26,6 +26,8 @@ pub struct Usage {
     /// About how often the elements of a variable's value are wanted.
     pub uses: SecondaryMap<VariableId, usize>,
     pub has_foreign_code: bool,
+    /// The number of expressions in the program.
+    pub size: usize,
 }
 
 /// What one subprogram's own text does.
@@ -138,6 +140,7 @@ impl Walker<'_> {
 
     fn expr(&mut self, expr: &Expr, depth: usize) {
         self.survey.size += 1;
+        self.usage.size += 1;
         let names =
             |control: &Control| Vec::from_iter(control.coordinates.iter().copied().chain(control.point));
         let (repeated, own) = match &expr.kind {

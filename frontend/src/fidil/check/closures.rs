@@ -267,11 +267,10 @@ impl Checker<'_> {
         if fields.len() != operands.len() {
             return Err(wrong_count(fields.len(), operands.len(), span));
         }
-        let depth = |ty: &Type| std::iter::successors(ty.as_map(), |map| map.1.as_map()).count();
         let values = Vec::from_iter(
             operands.into_iter().zip(fields.iter()).map(|(each, (_, ty))| self.settle(each, Some(ty))),
         );
-        let is_spread = |(value, (_, field)): (&Expr, &(_, Type))| depth(&value.ty) > depth(field);
+        let is_spread = |(value, (_, field)): (&Expr, &(_, Type))| value.ty.depth() > field.depth();
         if values.iter().zip(fields.iter()).any(is_spread) {
             let construct = |this: &mut Self, elements: Vec<Expr>| {
                 this.construct(ty, form, elements.into_iter().map(Operand::Value).collect(), span)

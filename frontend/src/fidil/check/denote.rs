@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use idopt_core::{Binary, Literal, Primitive, Unary};
+use idopt_core::{Binary, Literal, Primitive, Span, Unary};
 
 use super::{Checked, Checker, Meaning, mismatch};
 use crate::fidil::syntax::{self, MapDomain, Name, TypeKind};
@@ -13,13 +13,9 @@ use crate::{Diagnostic, limits};
 impl Checker<'_> {
     /// `steps` get the definitions of the domains that the form names.
     pub(super) fn denote(&mut self, denotation: &syntax::Type, steps: &mut Vec<Expr>) -> (Type, Form) {
-        let outcome = self.try_denote(denotation, steps).and_then(|(ty, form)| {
-            if ty.size() <= limits::TYPE_SIZE {
-                Ok((ty, form))
-            } else {
-                Err(limits::type_too_large(denotation.span))
-            }
-        });
+        let outcome = self
+            .try_denote(denotation, steps)
+            .and_then(|denoted| check_size(&denoted.0, denotation.span).map(|()| denoted));
         outcome.unwrap_or_else(|error| {
             self.errors.push(error);
             (Type::Error, Form::Free)
@@ -175,5 +171,15 @@ impl Checker<'_> {
             }
             _ => None,
         }
+    }
+}
+
+pub fn check_size(ty: &Type, span: Span) -> Checked<()> {
+    if ty.size() > limits::TYPE_SIZE {
+        Err(limits::type_too_large(span))
+    } else if ty.depth() > limits::RANK {
+        Err(Diagnostic::new(span, format!("maps are nested more than {} deep here", limits::RANK)))
+    } else {
+        Ok(())
     }
 }

@@ -3,11 +3,12 @@
 use idopt_core::{Literal, Span};
 
 use super::call::Operand;
+use super::denote::check_size;
 use super::{Checked, Checker, Meaning, mismatch};
+use crate::Diagnostic;
 use crate::fidil::syntax::{self, Name, Number};
 use crate::fidil::tree::*;
 use crate::fidil::types::{Class, Type};
-use crate::{Diagnostic, limits};
 
 /// What the place of an expression does with its value.
 #[derive(Clone, Copy)]
@@ -51,7 +52,7 @@ impl Checker<'_> {
 
     pub(super) fn expr(&mut self, expr: &syntax::Expr, want: Want) -> Expr {
         let outcome = self.try_expr(expr, want).and_then(|found| match (want, &found.ty) {
-            (_, ty) if ty.size() > limits::TYPE_SIZE => Err(limits::type_too_large(expr.span)),
+            (_, ty) if let Err(error) = check_size(ty, expr.span) => Err(error),
             (Want::Result(ty), Type::Void) if self.context.has_returned => {
                 Ok(failure("the subprogram ends here without returning a value", ty, expr.span)
                     .after(vec![found]))

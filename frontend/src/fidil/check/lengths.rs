@@ -121,11 +121,11 @@ impl Checker<'_> {
 
     /// Remembers what the definition of a constant may tell.
     pub(super) fn note_length(&mut self, variable: VariableId, value: &Expr) {
-        let mut innermost = std::iter::successors(Some(&value.ty), |ty| Some(ty.as_map()?.1));
         let source = match value.ty {
             Type::Domain(1) => self.extent(value).map(Source::Known),
-            _ if value.ty.is_tuple() => self.known_length(value, 0).map(Source::Known),
-            _ => innermost.any(Type::is_tuple).then(|| Source::Definition(value.clone())),
+            _ if value.ty.depth() > 1 => Some(Source::Definition(value.clone())),
+            Type::Map(1, _) => self.known_length(value, 0).map(Source::Known),
+            _ => None,
         };
         self.lengths.extend(source.map(|source| (variable, source)));
     }

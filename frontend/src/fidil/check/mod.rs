@@ -14,6 +14,7 @@ mod index;
 mod lengths;
 mod link;
 mod output;
+mod reshape;
 mod scope;
 mod standard;
 

@@ -7,7 +7,7 @@ use super::code::{Atom, FALSE, TRUE};
 use super::layout::Layout;
 use super::loops::Order;
 use super::output::Part;
-use super::places::{Access, Place};
+use super::places::{Access, Place, Step};
 use super::value::{Domain, Origin, Value};
 use crate::fidil::tree::{Expr, ExprKind};
 use crate::fidil::types::{Form, MapForm};
@@ -72,6 +72,8 @@ impl Lowerer {
         let is_most = match place {
             Place::View(..) => FALSE,
             _ if part == whole => TRUE,
+            // Another iteration of a `forall` may be storing into the rest of this element.
+            Place::Slot(_, path) if path.iter().any(|step| matches!(step, Step::Index { .. })) => FALSE,
             _ => {
                 let (changed, all) = (self.size(&part), self.size(&whole));
                 let left = self.code.binary(Binary::Subtract, all, changed);

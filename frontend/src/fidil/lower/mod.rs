@@ -90,8 +90,10 @@ pub fn lower(program: Program, sources: &Sources) -> Result<core::Program, Diagn
     }
 }
 
-/// The expressions and elements that all attempts together may lower.
-const MOST_WORK: usize = limits::SPECIALISED_SIZE;
+/// The expressions and elements that all attempts together may lower: so many, and so many more for
+/// each expression of the program.
+const MOST_WORK: usize = 300_000;
+const WORK_FOR_EACH: usize = 200;
 
 struct Lowerer {
     program: Rc<Program>,
@@ -177,7 +179,7 @@ impl Lowerer {
         self.work += 1;
         if self.depth + self.code.depth() > 2 * limits::NESTING {
             self.reject(limits::too_deep(self.code.span));
-        } else if self.work > MOST_WORK {
+        } else if self.work > MOST_WORK + WORK_FOR_EACH * self.usage.size {
             let error = Diagnostic::new(
                 self.code.span,
                 "the program is too large once its map expressions are expanded",
