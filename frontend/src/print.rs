@@ -175,7 +175,7 @@ impl Printer<'_> {
                 self.call("", operands);
             }
             ExprKind::Foreign(foreign, operands) => {
-                self.call(&format!("foreign {}", foreign.symbol), operands)
+                self.call(format!("foreign {}", foreign.symbol), operands)
             }
             ExprKind::Lambda(lambda) => self.lambda(lambda),
             ExprKind::Apply(function, arguments) => {

@@ -96,7 +96,7 @@ impl Lowerer {
             }
             end.inspect(|end| this.store(arrays[0], end, Atom::Int(0), false));
         });
-        Map::new(shape, leaf, Origin::SHARED, Source::Arrays(arrays))
+        Map::value(shape, leaf, Origin::SHARED, Source::Arrays(arrays))
     }
 
     fn take_back(&mut self, Loan { object, domain, element, copy }: Loan, language: Language) {

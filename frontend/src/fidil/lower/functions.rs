@@ -190,7 +190,7 @@ impl Lowerer {
         );
         let nothing = Conduct {
             result: Layout::Never,
-            replaces: BTreeMap::new(),
+            replaces: BTreeMap::value(),
             stores: BTreeSet::new(),
             has_effects: false,
         };

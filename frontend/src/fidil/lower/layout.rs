@@ -182,7 +182,7 @@ impl Lowerer {
             Layout::Map { arity, is_set, ref element } => {
                 let domain = self.assemble(&Layout::Domain { arity, is_set }, leaves, origin).domain();
                 let arrays = leaves.take(self.leaf_types(element).len()).collect();
-                Map::new(domain, Layout::clone(element), origin.clone(), Source::Arrays(arrays))
+                Map::value(domain, Layout::clone(element), origin.clone(), Source::Arrays(arrays))
             }
         }
     }
@@ -267,7 +267,7 @@ impl Lowerer {
             Layout::Map { arity, is_set, ref element } => {
                 let domain = self.dummy(&Layout::Domain { arity, is_set }).domain();
                 let arrays = self.allocate(&Domain::empty(arity), element, &mut |_, _| {});
-                Map::new(domain, Layout::clone(element), Origin::default(), Source::Arrays(arrays))
+                Map::value(domain, Layout::clone(element), Origin::default(), Source::Arrays(arrays))
             }
         }
     }

@@ -64,7 +64,7 @@ impl Lowerer {
         let rule = Rule { element, context, span: self.span(), cost: tally.cost, may_fail: tally.may_fail };
         let is_tuple = matches!(Layout::best(&domain, layout.clone()), Layout::Tuple(length, _) if length * rule.cost <= TUPLE_COST);
         let is_due = (is_tuple && !rule.may_fail) || rule.cost > MOST_COST;
-        let map = Map::new(domain, layout, origin, Source::Rule(rule));
+        let map = Map::value(domain, layout, origin, Source::Rule(rule));
         if is_due { self.keep(&map, false) } else { map }
     }
 
@@ -176,7 +176,7 @@ impl Lowerer {
             Value::Map(map) if let Source::Pieces(inner) = &map.source => inner.clone(),
             _ => vec![piece],
         });
-        let map = Map::new(domain, element, origin, Source::Pieces(flat.collect()));
+        let map = Map::value(domain, element, origin, Source::Pieces(flat.collect()));
         if map.pending().is_some_and(|(cost, _)| cost > MOST_COST) { self.keep(&map, false) } else { map }
     }
 
@@ -244,7 +244,7 @@ impl Lowerer {
 
     pub(super) fn text_map(&mut self, text: Atom, length: Atom) -> Value {
         let element = self.layout_of(&Type::CHAR, false);
-        Map::new(Domain::Box([[Atom::Int(1), length]].into()), element, Origin::default(), Source::Text(text))
+        Map::value(Domain::Box([[Atom::Int(1), length]].into()), element, Origin::default(), Source::Text(text))
     }
 
     /// What a variable holds at first.

@@ -92,7 +92,7 @@ impl Lowerer {
             let arrays = self.allocate(&domain, &layout, &mut |this, arrays| {
                 arrays.iter().zip(&leaves).for_each(|(&array, &leaf)| this.store(array, &point, leaf, false));
             });
-            self.set_slot(slot, Map::new(domain, layout, Origin::default(), Source::Arrays(arrays)));
+            self.set_slot(slot, Map::value(domain, layout, Origin::default(), Source::Arrays(arrays)));
             self.facts.learn(Fact::IsStoredInto(Holder::Variable(variable)));
             path.push(Step::Index { point, is_checked: false });
         }

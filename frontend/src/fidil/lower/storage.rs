@@ -58,7 +58,7 @@ impl Lowerer {
                     .for_each(|(&array, leaf)| this.store(array, point, leaf, false));
             });
         });
-        Map::new(map.domain(), element.clone(), Origin::default(), Source::Arrays(arrays))
+        Map::value(map.domain(), element.clone(), Origin::default(), Source::Arrays(arrays))
     }
 
     /// New arrays, which `body` fills.
@@ -136,7 +136,7 @@ impl Lowerer {
             arrays.push(self.code.bind(node(ExprKind::ArrayLiteral { bounds, elements }, ty, self.span())));
         }
         self.code.tally.cost += items.len();
-        Map::new(domain, element, Origin::default(), Source::Arrays(arrays))
+        Map::value(domain, element, Origin::default(), Source::Arrays(arrays))
     }
 
     /// Checks the point if need be, and says whether the check is left to the access itself.

@@ -126,7 +126,7 @@ impl Domain {
 }
 
 impl Map {
-    pub fn new(domain: Domain, element: Layout, origin: Origin, source: Source) -> Value {
+    pub fn value(domain: Domain, element: Layout, origin: Origin, source: Source) -> Value {
         Value::Map(Map { domain, element, origin, source, binder: None }.into())
     }
 }
