@@ -190,7 +190,7 @@ impl Lowerer {
         );
         let nothing = Conduct {
             result: Layout::Never,
-            replaces: BTreeMap::value(),
+            replaces: BTreeMap::new(),
             stores: BTreeSet::new(),
             has_effects: false,
         };

@@ -206,7 +206,7 @@ impl Lowerer {
     /// One loop. Its body is lowered again until the loop carries all that the body changes.
     fn repeat(&mut self, range: Option<Range>, order: Order, body: Body) {
         let is_filling = matches!(order, Order::Filling | Order::Boxes { is_filling: true });
-        let (mut layouts, int) = (BTreeMap::value(), self.code.intern(core::Type::Int));
+        let (mut layouts, int) = (BTreeMap::new(), self.code.intern(core::Type::Int));
         self.code.tally.cost += COSTLY;
         while self.may_go_on() {
             let mut changing = if is_filling { Vec::new() } else { self.prepare(&layouts) };

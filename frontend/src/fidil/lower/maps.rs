@@ -244,7 +244,12 @@ impl Lowerer {
 
     pub(super) fn text_map(&mut self, text: Atom, length: Atom) -> Value {
         let element = self.layout_of(&Type::CHAR, false);
-        Map::value(Domain::Box([[Atom::Int(1), length]].into()), element, Origin::default(), Source::Text(text))
+        Map::value(
+            Domain::Box([[Atom::Int(1), length]].into()),
+            element,
+            Origin::default(),
+            Source::Text(text),
+        )
     }
 
     /// What a variable holds at first.
