@@ -42,7 +42,7 @@ pub fn update_in_place(module: &mut Module) {
 /// The bounds of arrays, and whether each is known to be full.
 type Shapes = FxHashMap<Value, (Vec<Value>, bool)>;
 
-const PLAIN: Op = Op::Fill(Fill { tracked: false, deferred: false, recurrent: false });
+const PLAIN: Op = Op::Fill(Fill::FLAT);
 
 fn note_shapes(region: &Region, shapes: &mut Shapes) {
     for instruction in &region.instructions {

@@ -303,6 +303,13 @@ pub struct Fill {
     /// and is right only once its stores are put in an order that makes it so. The second is
     /// dataflow, and is always right.
     pub recurrent: bool,
+    /// A barrier holds some store of the recurrence back for a read, so nothing in it may be reordered.
+    pub gated: bool,
+}
+
+impl Fill {
+    pub const FLAT: Fill = Fill { tracked: false, deferred: false, recurrent: false, gated: false };
+    pub const TRACKED: Fill = Fill { tracked: true, ..Fill::FLAT };
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

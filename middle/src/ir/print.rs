@@ -106,8 +106,11 @@ impl Display for Op {
             Op::LoadField { field, read, presence } => reads(read) + &waits(presence) + &slot(field),
             Op::StoreField { field, write } => writes(write) + &slot(field),
             Op::ClearField(field) => slot(field),
-            Op::Fill(Fill { tracked, deferred, recurrent }) => {
-                flag(*tracked, "tracked") + &flag(*deferred, "deferred") + &flag(*recurrent, "recurrent")
+            Op::Fill(Fill { tracked, deferred, recurrent, gated }) => {
+                flag(*tracked, "tracked")
+                    + &flag(*deferred, "deferred")
+                    + &flag(*recurrent, "recurrent")
+                    + &flag(*gated, "gated")
             }
             Op::Accumulate { presence } | Op::Force(presence) => waits(presence),
             Op::Update { check_bounds } => bounds(check_bounds),

@@ -79,7 +79,7 @@ pub fn gather(region: &mut Region, values: &mut Values, arrays: &[usize], others
     inside.extend(exported.iter().map(|&value| (value, builder.values.push(builder.values[value]))));
     let body =
         Region { parameters, instructions: builder.instructions, results: exported.clone() }.renamed(&inside);
-    let op = Op::Fill(Fill { tracked: true, deferred: false, recurrent: false });
+    let op = Op::Fill(Fill::TRACKED);
     let fill =
         Instruction { op, operands: bounds, regions: vec![body], results: [made, exported].concat(), span };
     region.instructions.insert(positions.first().copied().unwrap_or(0), fill);

@@ -9,7 +9,7 @@ use super::Lowering;
 use super::expressions::constant;
 use crate::ir::*;
 
-const FILL: Op = Op::Fill(Fill { tracked: true, deferred: false, recurrent: false });
+const FILL: Op = Op::Fill(Fill::TRACKED);
 const UNBOUNDED: LoopInfo = LoopInfo {
     bound: LoopBound::Unbounded,
     pragmas: core::LoopPragmas { peel: 0, unroll: core::Unroll::ByCost },

@@ -147,7 +147,7 @@ impl Emitter<'_> {
             let fail = |builder: &mut Builder| {
                 let cold = builder.region(&[], |builder, _| {
                     let nothing = builder.region(&[ty], |_, _| Vec::new());
-                    let fill = Fill { tracked: false, deferred: false, recurrent: false };
+                    let fill = Fill::FLAT;
                     builder.emit(Op::Fill(fill), &all, vec![nothing], &[ty]);
                     Vec::new()
                 });

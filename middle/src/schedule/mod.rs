@@ -17,6 +17,7 @@
 mod bounds;
 mod control;
 mod emit;
+mod gates;
 mod lists;
 mod plan;
 mod strictness;

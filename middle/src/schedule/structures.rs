@@ -5,6 +5,7 @@ use idopt_core::{Read, Write};
 use super::Subject;
 use super::control::is_restartable;
 use super::emit::{Arrival, Cost, Emitter, Fragment, Version, task_kind};
+use super::gates::gates_a_store;
 use super::strictness::{Duty, Node};
 use crate::analysis::classes::{Slot, filled_fields};
 use crate::ir::Presence::{Full, Pending, Settled};
@@ -117,7 +118,8 @@ impl Emitter<'_> {
         if deferred {
             self.check_deferred(instruction);
         }
-        let op = Op::Fill(Fill { deferred, recurrent: is_recurrent, ..fill });
+        let gated = is_recurrent && gates_a_store(region);
+        let op = Op::Fill(Fill { deferred, recurrent: is_recurrent, gated, ..fill });
         let presences = [vec![Full; region.parameters.len()], presences].concat();
         self.emit(op, &self.operands(instruction), regions, &instruction.results, &presences)
     }

@@ -79,7 +79,7 @@ impl Attempt<'_> {
             };
             self.set_presence([load], if is_written { Presence::Full } else { Presence::Settled });
         }
-        let is_ordered = order::order(self, builder, nest, &own, is_disjoint)?;
+        let is_ordered = order::order(self, builder, nest, &own, is_disjoint, fill.gated)?;
         Ok(is_ordered.then_some(fill))
     }
 

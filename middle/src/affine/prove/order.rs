@@ -24,6 +24,7 @@ pub fn order(
     nest: &Nest,
     own: &[&Access],
     is_disjoint: bool,
+    is_gated: bool,
 ) -> Result<bool> {
     let is_recurrent = own.iter().any(|access| access.kind == Kind::Load);
     let flows = if is_recurrent { flows(own, &mut attempt.symbols)? } else { Vec::new() };
@@ -32,14 +33,15 @@ pub fn order(
         attempt.remark(span, "runs as dataflow: a store is in a loop whose iterations cannot be counted");
         return Ok(false);
     }
-    let is_ordered = rearrange(attempt, nest, &flows, is_disjoint, Tolerance::Safe)?
-        || reschedule(attempt, builder, &flows, is_disjoint)?
+    let is_ordered = rearrange(attempt, nest, &flows, is_disjoint, is_gated, Tolerance::Safe)?
+        || (!is_gated && reschedule(attempt, builder, &flows, is_disjoint)?)
         || (attempt.limit == Tolerance::Plausible
-            && rearrange(attempt, nest, &flows, is_disjoint, attempt.limit)?);
+            && rearrange(attempt, nest, &flows, is_disjoint, is_gated, attempt.limit)?);
     if !is_ordered {
         let vague = own.iter().find(|access| !access.index.iter().all(|it| attempt.symbols.is_exact(it)));
         let reason = match vague {
             Some(access) => format!("the index of {} depends on data", attempt.quote(access)),
+            None if is_gated => "a barrier holds back a store that an earlier read may need".into(),
             None => "no order puts every store before the loads that need it".into(),
         };
         attempt.remark(span, format!("runs as dataflow: {reason}"));
@@ -55,6 +57,7 @@ fn rearrange(
     nest: &Nest,
     flows: &[Flow],
     is_disjoint: bool,
+    is_gated: bool,
     limit: Tolerance,
 ) -> Result<bool> {
     let mut assumptions = attempt.assumptions.clone();
@@ -103,7 +106,8 @@ fn rearrange(
             info.independent = true;
         }
     });
-    let mut sorter = Sorter { edges, reversed, arrays: &arrays, effects: attempt.effects, next_site: 0 };
+    let mut sorter =
+        Sorter { edges, reversed, is_gated, arrays: &arrays, effects: attempt.effects, next_site: 0 };
     if sorter.sort(&mut region).is_none() {
         return Ok(false);
     }
@@ -133,6 +137,7 @@ struct Sorter<'a> {
     /// Pairs of sites that must be in this order within an iteration of the loops around both.
     edges: Vec<(Site, Site)>,
     reversed: FxHashSet<Site>,
+    is_gated: bool,
     arrays: &'a [Value],
     effects: &'a Summaries,
     next_site: Site,
@@ -174,7 +179,7 @@ impl Sorter<'_> {
     }
 
     fn is_order_visible(&self, instruction: &Instruction) -> bool {
-        changes_others(instruction, self.arrays, self.effects)
+        self.is_gated || changes_others(instruction, self.arrays, self.effects)
     }
 
     /// The order that values and effects impose. Nothing passes an instruction with other effects.

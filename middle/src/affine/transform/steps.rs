@@ -68,8 +68,6 @@ impl Step {
     }
 }
 
-const FLAT: Fill = Fill { tracked: false, deferred: false, recurrent: false };
-
 struct Reader<'a> {
     definitions: &'a Definitions,
     step: Step,
@@ -92,7 +90,7 @@ impl Reader<'_> {
             }
             let varies = instruction.operands.iter().any(|operand| self.varying.contains(operand));
             match instruction.op {
-                Op::Fill(FLAT) if !varies && instruction.regions[0].results.is_empty() => {
+                Op::Fill(Fill::FLAT) if !varies && instruction.regions[0].results.is_empty() => {
                     self.stage(builder, instruction)
                 }
                 _ if varies && instruction.any(&mut |it| matches!(it.op, Op::Fill(_))) => {
@@ -166,7 +164,7 @@ impl Reader<'_> {
         self.stage(
             builder,
             Instruction {
-                op: Op::Fill(FLAT),
+                op: Op::Fill(Fill::FLAT),
                 operands: bounds,
                 regions: vec![region],
                 results,

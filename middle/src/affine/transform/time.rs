@@ -202,7 +202,7 @@ impl Tiler<'_> {
             });
             let bounds: Vec<_> =
                 self.step.next.iter().flat_map(|array| &self.step.bounds[array]).copied().collect();
-            let fill = Op::Fill(Fill { tracked: false, deferred: false, recurrent: false });
+            let fill = Op::Fill(Fill::FLAT);
             builder.emit(fill, &bounds, vec![region], &types)
         })
     }
