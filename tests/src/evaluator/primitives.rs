@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use idopt_core::{Binary, Comparison, Division, Primitive, RuntimeCall, Span, Unary};
 
+use super::print::is_integer;
 use super::machine::Machine;
 use super::value::Value::{self, Bool, Float, Int, Text};
 
@@ -62,6 +63,11 @@ impl<'p> Machine<'p> {
             }
             (RuntimeCall::IntToString, [Int(number)]) => text(number.to_string()),
             (RuntimeCall::FloatToString, [Float(number)]) => text(format!("{number:?}")),
+            (RuntimeCall::NumberToString, &[Float(number), Int(decimals)]) => text(match decimals {
+                0.. => format!("{:.*}", decimals as usize, number + 0.0),
+                _ if is_integer(number) => (number as i64).to_string(),
+                _ => format!("{number:?}"),
+            }),
             (RuntimeCall::WriteChar, [Int(STANDARD_OUTPUT), Int(code)]) => {
                 self.output.push(character(*code));
                 Int(STATUS_OK)

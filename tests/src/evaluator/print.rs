@@ -185,7 +185,7 @@ impl<'p> Printer<'_, 'p> {
     }
 }
 
-fn is_integer(number: f64) -> bool {
+pub fn is_integer(number: f64) -> bool {
     number.trunc() == number && number.abs() < 2f64.powi(63)
 }
 

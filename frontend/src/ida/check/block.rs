@@ -36,7 +36,7 @@ impl Checker<'_> {
         let Contents { variables, procedures, steps } =
             self.contents(source.declarations, source.assignments, is_loop_body);
         let result = result(self, source.result);
-        let allocations = variables.iter().filter_map(|&it| self.initial_value(it)).collect::<Vec<_>>();
+        let allocations = variables.iter().filter_map(|&(it, span)| self.initial_value(it, span)).collect::<Vec<_>>();
         let frame = self.leave();
         let declared = frame.held.into_iter().chain(allocations).collect();
         Block { procedures, cells: frame.cells, declared, steps, is_sequence: source.is_sequence, result }
@@ -61,7 +61,7 @@ impl Checker<'_> {
                         let variable = self.add_variable(&name.spelling, ty);
                         self.facts[variable].is_declared = true;
                         self.declare(&name, Meaning::Variable(variable), position);
-                        variables.push(variable);
+                        variables.push((variable, name.span));
                     }
                 }
                 Declaration::Procedure(procedure) => headings.push((self.heading(*procedure), position)),
@@ -95,12 +95,12 @@ impl Checker<'_> {
     }
 
     /// What a declared variable starts as, if it is used and no assignment gives it a value.
-    fn initial_value(&mut self, variable: Variable) -> Option<Binding> {
+    fn initial_value(&mut self, variable: Variable, declaration: Span) -> Option<Binding> {
         let (facts, ty) = (&self.facts[variable], self.variables[variable].ty);
         let (span, _) = *facts.uses.first().filter(|_| facts.assigned.is_none())?;
         let value = match self.types.view(ty) {
             (Head::Wrong, _) => wrong(span),
-            (Head::Array(Some(_)), _) => self.declared_array(ty, facts.store_depth, span),
+            (Head::Array(Some(_)), _) => self.declared_array(ty, facts.store_depth, declaration),
             (Head::Stream, &[element]) if *self.types.head(element) == Head::Char => {
                 self.call_standard("closed~file", Vec::new(), span)
             }
@@ -255,7 +255,7 @@ impl Checker<'_> {
 }
 
 struct Contents {
-    variables: Vec<Variable>,
+    variables: Vec<(Variable, Span)>,
     procedures: Vec<Procedure>,
     steps: Vec<Vec<Binding>>,
 }

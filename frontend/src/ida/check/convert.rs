@@ -61,6 +61,10 @@ impl<'a> Checker<'a> {
                 let fields = Expr { kind: ExprKind::Fields(Box::new(value)), ty, span };
                 self.coerce(fields, Expected { is_pattern, ..expected })
             }
+            ((Head::Unknown { class: Class::Nullable, .. }, _), Head::Tuple) if expected.is_pattern => {
+                self.settle_nullable(value.ty, self.types.view(ty).1.len(), span);
+                self.coerce(value, expected)
+            }
             (_, Head::Union) => self.inject(value, ty),
             _ => self.identical(value, ty),
         }
@@ -101,9 +105,7 @@ impl<'a> Checker<'a> {
     ) -> Expr {
         let mut ty = expected.ty;
         if let Head::Unknown { class: Class::Nullable, .. } = self.types.head(ty) {
-            let element = self.types.unknown(Class::Any);
-            ty = self.types.make(Head::Stream, [element]);
-            self.require(ty, expected.ty, span);
+            ty = self.settle_nullable(ty, parts.len(), span);
         }
         let Some(fields) = self.types.fields(ty) else {
             let unknowns = Vec::from_iter(parts.iter().map(|_| self.types.unknown(Class::Any)));
@@ -131,6 +133,19 @@ impl<'a> Checker<'a> {
             Vec::from_iter(parts.into_iter().zip(fields).map(|(part, ty)| fit(self, part, field(ty))));
         values.extend(rest.map(|rest| self.tuple(rest, last.into(), span, fit)));
         Expr { kind: ExprKind::Tuple(values), ty, span }
+    }
+
+    /// What may be `nil` and has so many fields, where no declaration says what it is: the latest
+    /// type that is part of itself and has that many, or else a stream.
+    fn settle_nullable(&mut self, unknown: Type, count: usize, span: Span) -> Type {
+        let fits = |ty: &&Type| self.types.fields(**ty).is_some_and(|fields| fields.len() == count);
+        let ty = self.frames.iter().flat_map(|frame| &frame.recursive_types).rfind(fits).copied();
+        let ty = ty.unwrap_or_else(|| {
+            let element = self.types.unknown(Class::Any);
+            self.types.make(Head::Stream, [element])
+        });
+        self.require(ty, unknown, span);
+        ty
     }
 
     /// A union may be given a value for just one field, if only that field has the value's type.

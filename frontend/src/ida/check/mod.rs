@@ -105,6 +105,7 @@ struct Frame {
     /// Constants, and the limits of types, that are computed at run time.
     held: Vec<Binding>,
     cells: Vec<Variable>,
+    recursive_types: Vec<Type>,
 }
 
 #[derive(Clone, Default)]

@@ -22,6 +22,7 @@ impl Checker<'_> {
                 let recursive = self.types.recursive.push(Vec::new());
                 let ty = self.types.make(Head::Recursive(recursive), []);
                 declare(self, ty);
+                self.frame().recursive_types.push(ty);
                 self.types.recursive[recursive] = self.written_types(fields);
             }
             (true, _) => {
