@@ -30,7 +30,13 @@ fn nesting() {
     let nested = |(open, close): (&str, &str), depth| {
         format!("def main x = {}x{};", open.repeat(depth), close.repeat(depth))
     };
-    let forms = [("", " + x"), ("- ", ""), ("let in ", ""), ("if true then x else ", ""), ("while false do returns ", "")];
+    let forms = [
+        ("", " + x"),
+        ("- ", ""),
+        ("let in ", ""),
+        ("if true then x else ", ""),
+        ("while false do returns ", ""),
+    ];
     for form in forms {
         refuses(&nested(form, limits::NESTING + 1), "nested too deeply");
     }

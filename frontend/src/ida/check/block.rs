@@ -33,12 +33,17 @@ impl Checker<'_> {
     ) -> Expr {
         let is_loop_body = self.frame().is_loop && source.result.is_none();
         self.enter();
-        let Contents { variables, procedures, steps } =
+        let Contents { variables, procedures, mut steps } =
             self.contents(source.declarations, source.assignments, is_loop_body);
         let result = result(self, source.result);
-        let allocations = variables.iter().filter_map(|&(it, span)| self.initial_value(it, span)).collect::<Vec<_>>();
+        let allocations =
+            variables.iter().filter_map(|&(it, span)| self.initial_value(it, span)).collect::<Vec<_>>();
         let frame = self.leave();
-        let declared = frame.held.into_iter().chain(allocations).collect();
+        // An allocation has no place in a sequence: held back, the array would hide its writers.
+        let is_allocation = |(_, value): &mut Binding| matches!(value.kind, ExprKind::Allocate(..));
+        let assigned = steps.iter_mut().flat_map(|step| Vec::from_iter(step.extract_if(.., is_allocation)));
+        let declared = frame.held.into_iter().chain(allocations).chain(assigned).collect();
+        steps.retain(|step| !step.is_empty());
         Block { procedures, cells: frame.cells, declared, steps, is_sequence: source.is_sequence, result }
             .into()
     }

@@ -166,14 +166,9 @@ impl<'a> Checker<'a> {
     }
 
     fn within(&mut self, value: Expr, range: Range, ty: Type) -> Expr {
-        let is_same = *self.types.head(value.ty) == Head::Subrange(range);
         let value = self.identical(value, Type::NUMBER);
-        match range {
-            [Limit::Known(first), Limit::Known(last)] if !is_same && !is_surely_within(&value, range) => {
-                Expr { span: value.span, kind: ExprKind::Within(Box::new(value), [first, last]), ty }
-            }
-            _ => value,
-        }
+        let [Limit::Known(first), Limit::Known(last)] = range else { return value };
+        Expr { span: value.span, kind: ExprKind::Within(Box::new(value), [first, last]), ty }
     }
 
     fn identical(&mut self, value: Expr, ty: Type) -> Expr {
@@ -202,14 +197,5 @@ impl<'a> Checker<'a> {
         };
         self.errors.push(error);
         false
-    }
-}
-
-pub fn is_surely_within(value: &Expr, range: Range) -> bool {
-    match (value.as_number(), range) {
-        (Some(value), [Limit::Known(first), Limit::Known(last)]) => {
-            value.fract() == 0.0 && (first as f64..=last as f64).contains(&value)
-        }
-        _ => false,
     }
 }

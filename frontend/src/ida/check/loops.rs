@@ -3,7 +3,7 @@
 use idopt_core::Span;
 
 use super::block::assigned_twice;
-use super::convert::{Expected, is_surely_within};
+use super::convert::Expected;
 use super::{Checker, Meaning};
 use crate::Diagnostic;
 use crate::ida::syntax::{self, Name, Target};
@@ -82,21 +82,11 @@ impl Checker<'_> {
     }
 
     fn bind_index(&mut self, mut control: Control, name: &Name, checks: &mut Vec<Binding>) -> Control {
-        let Control::For { index, first, last, step, .. } = &mut control else {
-            unreachable!("it has an index")
-        };
+        let Control::For { index, .. } = &mut control else { unreachable!("it has an index") };
         let named = self.bind_as_declared(name, Some(Type::NUMBER));
-        let ty = self.variables[named].ty;
-        let has_whole_step =
-            step.as_ref().is_none_or(|step| step.as_number().is_some_and(|it| it.fract() == 0.0));
-        match *self.types.head(ty) {
-            Head::Number => *index = named,
-            Head::Subrange(range)
-                if has_whole_step && is_surely_within(first, range) && is_surely_within(last, range) =>
-            {
-                *index = named;
-            }
-            _ => checks.push((named, self.coerce(self.variable(*index, name.span), ty.into()))),
+        match self.variables[named].ty {
+            Type::NUMBER => *index = named,
+            ty => checks.push((named, self.coerce(self.variable(*index, name.span), ty.into()))),
         }
         control
     }

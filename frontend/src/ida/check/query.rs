@@ -27,7 +27,7 @@ impl Checker<'_> {
     ) -> Expr {
         let value = match (written, self.values.local("main")) {
             (Some(written), _) => self.infer(written),
-            _ if query == Query::Optional => Expr::void(start),
+            _ if query == Query::Optional || !self.errors.is_empty() => Expr::void(start),
             (None, Some((_, span))) => self.name(&Name::new("main", span)),
             (None, None) => self.fail(
                 Diagnostic::new(start, "this program has no query")

@@ -109,12 +109,12 @@ impl Checker<'_> {
     fn limit(&mut self, source: syntax::Expr) -> Option<Limit> {
         let value = self.check(source, Type::NUMBER);
         match value.as_number() {
-            Some(known) if known.fract() == 0.0 && known.abs() <= LARGEST_LIMIT => {
+            Some(known) if known.fract() == 0.0 && known.abs() < LARGEST_LIMIT => {
                 Some(Limit::Known(known as i64))
             }
             Some(known) => {
                 let title =
-                    format!("the bounds of a subrange are integers up to 2^53, and this is {known:?}");
+                    format!("the bounds of a subrange are integers below 2^53, and this is {known:?}");
                 self.errors.push(Diagnostic::new(value.span, title));
                 None
             }

@@ -1,7 +1,9 @@
 //! Operations on scalars.
 
 use idopt_core as core;
-use idopt_core::{Binary, Comparison, ExprKind as Core, Primitive, RuntimeCall, Span, TypeId, Unary};
+use idopt_core::{
+    Binary, Comparison, ExprKind as Core, Literal, Primitive, RuntimeCall, Span, TypeId, Unary,
+};
 
 use super::{Lowered, Lowering};
 use crate::builder::{Build, block, conditional, node};
@@ -132,30 +134,10 @@ impl Lowering<'_> {
         self.primitive(Primitive::Runtime(call), operands, core::Type::String, span)
     }
 
-    /// The number, or an error unless it belongs to the subrange.
-    pub(super) fn within(&mut self, value: core::Expr, [first, last]: [i64; 2]) -> core::Expr {
-        let (mut statements, ty, span) = (Vec::new(), value.ty, value.span);
-        let value = self.name(value, &mut statements);
-        let value = self.variable(value, span);
-        let tests = [
-            (Comparison::GreaterOrEqual, self.number(first as f64, span)),
-            (Comparison::LessOrEqual, self.number(last as f64, span)),
-            (Comparison::Equal, self.unary(Unary::Floor, value.clone(), core::Type::Float)),
-        ];
-        let [a, b, c] =
-            tests.map(|(comparison, other)| self.compare(comparison, vec![value.clone(), other], span));
-        let mut both =
-            |a, b| self.primitive(Primitive::Binary(Binary::And), vec![a, b], core::Type::Bool, span);
-        let in_range = both(a, b);
-        let belongs = both(in_range, c);
-
-        let shown = vec![value.clone(), self.integer(-1, span)];
-        let rest = format!(" is out of bounds: its type has the integers {first}..{last}");
-        let parts = vec![self.show(shown, span), self.text(rest, span)];
-        let failure =
-            node(Core::Fail(Box::new(self.string(RuntimeCall::StringConcat, parts, span))), ty, span);
-        let limit = self.number(first.abs().max(last.abs()) as f64, span);
-        let value = self.primitive(numbers::WHOLE_UP_TO, vec![value, limit], core::Type::Float, span);
-        block(statements, conditional(belongs, value, failure, span))
+    pub(super) fn within(&mut self, value: core::Expr, limits: [i64; 2]) -> core::Expr {
+        let span = value.span;
+        let [first, last] =
+            limits.map(|limit| self.literal(Literal::Float(limit as f64), core::Type::Float, span));
+        self.primitive(numbers::WITHIN, vec![value, first, last], core::Type::Float, span)
     }
 }

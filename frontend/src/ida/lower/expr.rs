@@ -1,7 +1,7 @@
 //! Expressions in general, and arrays.
 
 use idopt_core as core;
-use idopt_core::{ExprKind as Core, Literal, Place, Primitive, Read, Span, TypeId, Unary, Write};
+use idopt_core::{ExprKind as Core, Place, Primitive, Read, Span, TypeId, Unary, Write};
 
 use super::{Lowered, Lowering, Slot, data, loops};
 use crate::builder::{Build, apply, block, conditional, node};
@@ -117,10 +117,6 @@ impl Lowering<'_> {
     pub(super) fn unary(&mut self, unary: Unary, operand: core::Expr, result: core::Type) -> core::Expr {
         let span = operand.span;
         self.primitive(Primitive::Unary(unary), vec![operand], result, span)
-    }
-
-    pub(super) fn number(&mut self, value: f64, span: Span) -> core::Expr {
-        self.literal(Literal::Float(value), core::Type::Float, span)
     }
 
     fn allocate(&mut self, bounds: &[Expr], element: Option<&Expr>, ty: TypeId, span: Span) -> Lowered {

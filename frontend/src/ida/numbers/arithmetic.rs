@@ -2,10 +2,10 @@
 
 use idopt_core::*;
 
-use super::WHOLE_UP_TO;
+use super::WITHIN;
 use super::flow::literal;
+use super::interval::{EXACT, Interval};
 use super::rewrite::Rewriter;
-use super::sizes::EXACT;
 use crate::builder::{Build, binding, block, conditional, node};
 
 impl Rewriter<'_> {
@@ -19,7 +19,8 @@ impl Rewriter<'_> {
             Primitive::Unary(rounding @ (Unary::Floor | Unary::Truncate)) => {
                 self.rounded(rounding, &mut operands[0])
             }
-            Primitive::Unary(Unary::IntToFloat) | WHOLE_UP_TO => self.rewritten(&mut operands[0]),
+            Primitive::Unary(Unary::IntToFloat) => self.rewritten(&mut operands[0]),
+            WITHIN => self.within(operands, own),
             Primitive::Divide(_) => {
                 let operands = [0, 1].map(|at| self.rewritten(&mut operands[at]));
                 self.remainder(operands, own)
@@ -67,7 +68,7 @@ impl Rewriter<'_> {
             }
         }
         let mut value = self.rewritten(expression);
-        if value.ty != int && self.facts.sizes[number] > EXACT {
+        if value.ty != int && self.facts.values[number] == Interval::ALL {
             // Then no sum wraps, and NaN is far out of bounds.
             let [least, greatest] = [-2.0 * EXACT, 2.0 * EXACT].map(|limit| self.float(limit, span));
             let above = self.binary(Binary::Max, least, value);
@@ -106,6 +107,40 @@ impl Rewriter<'_> {
         } else {
             self.primitive(Primitive::Unary(rounding), vec![value], Type::Float, span)
         }
+    }
+
+    /// The check of a subrange, unless it cannot fail.
+    fn within(&mut self, operands: &mut [Expr], own: TypeId) -> Expr {
+        let allowed = Interval::of(operands[1..].iter().filter_map(literal));
+        let number = self.number_of(&operands[0]).expect("it is a number");
+        let value = self.rewritten(&mut operands[0]);
+        if self.facts.is_whole(number) && allowed.holds(self.facts.values[number]) {
+            return value;
+        }
+        let (mut statements, float, span) = (Vec::new(), self.intern(Type::Float), value.span);
+        let value = self.shared(value, &mut statements);
+        let [above, below] =
+            [(Comparison::GreaterOrEqual, allowed.low), (Comparison::LessOrEqual, allowed.high)].map(
+                |(comparison, limit)| {
+                    let limit = self.float(limit, span);
+                    let limit = self.converted(limit, value.ty);
+                    self.compare(comparison, value.clone(), limit)
+                },
+            );
+        let mut belongs = self.binary(Binary::And, above, below);
+        if !self.facts.is_whole(number) {
+            let is_whole = self.is_exact_integer(&value);
+            belongs = self.binary(Binary::And, belongs, is_whole);
+        }
+        let shown = vec![self.converted(value.clone(), float), self.integer(-1, span)];
+        let shown =
+            self.primitive(Primitive::Runtime(RuntimeCall::NumberToString), shown, Type::String, span);
+        let rest = format!(" is out of bounds: its type has the integers {}..{}", allowed.low, allowed.high);
+        let parts = vec![shown, self.text(rest, span)];
+        let message =
+            self.primitive(Primitive::Runtime(RuntimeCall::StringConcat), parts, Type::String, span);
+        let failure = node(ExprKind::Fail(Box::new(message)), own, span);
+        block(statements, conditional(belongs, self.converted(value, own), failure, span))
     }
 
     /// `mod`, with the sign of the divisor. Floats that are whole avoid the C library, which is slow.

@@ -8,8 +8,9 @@ use cranelift_entity::entity_impl;
 use idopt_core::*;
 use rustc_hash::FxHashMap;
 
-use super::WHOLE_UP_TO;
-use super::sizes::{ANYTHING, Graph, MANY, Number, Origin};
+use super::WITHIN;
+use super::graph::{ANYTHING, Graph, MANY, Number, Origin};
+use super::interval::Interval;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct ShapeId(u32);
@@ -48,7 +49,7 @@ pub fn of(program: &Program) -> Flow {
         let shape = tracer.variable(parameter);
         match tracer.flow.shapes[shape] {
             Shape::Number(number) if sizes.contains(number) => {
-                tracer.flow.graph.origins[number] = Origin::Given { size: MANY, is_whole: true };
+                tracer.flow.graph.origins[number] = whole(Interval::up_to(MANY));
             }
             _ => tracer.unknown(shape),
         }
@@ -161,13 +162,14 @@ impl Tracer<'_> {
     fn loop_expression(&mut self, each: &Loop) -> ShapeId {
         match &each.control {
             Control::While(condition) => _ = self.expression(condition),
-            Control::Range { index, first, last, step, .. } => {
+            Control::Range { index, first, last, step, descending } => {
                 let step = step.as_ref().map_or(self.number(constant(1.0)), |step| self.expression(step));
                 let shapes = [self.expression(first), self.expression(last), step, self.variable(*index)];
                 if let [Some(first), Some(last), Some(step), Some(index)] =
                     shapes.map(|it| self.flow.number(it))
                 {
-                    self.flow.graph.origins[index] = Origin::Counter { first, last, step };
+                    self.flow.graph.origins[index] =
+                        Origin::Counter { first, last, step, descending: *descending };
                     self.flow.graph.wanted.extend([index, last]);
                 }
             }
@@ -192,17 +194,17 @@ impl Tracer<'_> {
         let numbers = Vec::from_iter(shapes.into_iter().filter_map(|shape| self.flow.number(shape)));
         let second = operands.get(1).and_then(literal);
         let origin = match (primitive, &numbers[..], second) {
-            (Primitive::Binary(Binary::Add | Binary::Subtract), &[left, right], _) => {
-                Origin::Sum([left, right])
+            (Primitive::Binary(Binary::Add), &[left, right], _) => Origin::Sum([left, right]),
+            (Primitive::Binary(Binary::Subtract), &[left, right], _) => {
+                Origin::Sum([left, self.negated(right)])
             }
+            (Primitive::Unary(Unary::Negate), &[number], _) => Origin::Negated(number),
+            (Primitive::Unary(Unary::Abs), &[number], _) => Origin::AnyOf(vec![number, self.negated(number)]),
             (Primitive::Binary(Binary::Multiply), &[left, right], _) => Origin::Product([left, right]),
             (Primitive::Binary(Binary::FloatDivide), &[left, _], Some(divisor)) if divisor.abs() >= 1.0 => {
-                Origin::Quotient(left, divisor.abs())
+                Origin::Quotient(left, divisor)
             }
-            (
-                Primitive::Binary(Binary::Min | Binary::Max) | Primitive::Unary(Unary::Negate | Unary::Abs),
-                ..,
-            ) => Origin::AnyOf(numbers),
+            (Primitive::Binary(Binary::Min | Binary::Max), ..) => Origin::AnyOf(numbers),
             (Primitive::Unary(unary @ (Unary::Floor | Unary::Truncate)), &[number], _) => {
                 Origin::Rounded { number, is_index: unary == Unary::Floor }
             }
@@ -211,8 +213,11 @@ impl Tracer<'_> {
                 Origin::Remainder([left, right])
             }
             // A status, a length, a character's code or an array's bound.
-            (Primitive::Unary(Unary::IntToFloat), ..) => Origin::Given { size: MANY, is_whole: true },
-            (WHOLE_UP_TO, _, Some(size)) => Origin::Given { size, is_whole: true },
+            (Primitive::Unary(Unary::IntToFloat), ..) => whole(Interval::up_to(MANY)),
+            (WITHIN, &[number, ..], _) => {
+                self.flow.graph.wanted.push(number);
+                whole(Interval::of(operands[1..].iter().filter_map(literal)))
+            }
             _ => {
                 self.flow
                     .graph
@@ -224,6 +229,10 @@ impl Tracer<'_> {
             }
         };
         self.number(origin)
+    }
+
+    fn negated(&mut self, number: Number) -> Number {
+        self.flow.graph.origins.push(Origin::Negated(number))
     }
 
     fn place(&mut self, place: &Place) -> ShapeId {
@@ -336,7 +345,11 @@ impl Flow {
 }
 
 fn constant(value: f64) -> Origin {
-    Origin::Given { size: value.abs(), is_whole: value.fract() == 0.0 }
+    Origin::Given { values: Interval::of([value]), is_whole: value.fract() == 0.0 }
+}
+
+fn whole(values: Interval) -> Origin {
+    Origin::Given { values, is_whole: true }
 }
 
 pub fn literal(expression: &Expr) -> Option<f64> {

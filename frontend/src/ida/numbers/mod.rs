@@ -1,8 +1,8 @@
 //! Turns floats into integers wherever that changes no result.
 //!
 //! An IDA number is an IEEE double, but only integer indices let the optimizer prove an order. This
-//! pass finds which numbers flow where, through calls, closures and structures, and bounds the size
-//! of each. One that is surely whole and at most 2^53 is exact both ways, and becomes an integer:
+//! pass finds which numbers flow where, through calls, closures and structures, and bounds
+//! each. One that is surely whole and at most 2^53 is exact both ways, and becomes an integer:
 //!
 //! ```text
 //! a[float_to_int (floor (n + 1.0 - i))]    =>    a[n + 1 - i]
@@ -13,17 +13,18 @@
 //! arithmetic on them would only convert them back.
 //!
 //! The input is Core with three extensions, which this pass removes: a `Range` over floats, a
-//! `Divide` of floats, and [`WHOLE_UP_TO`].
+//! `Divide` of floats, and [`WITHIN`].
 
 mod arithmetic;
 mod flow;
+mod graph;
+mod interval;
 mod rewrite;
-mod sizes;
 
 use idopt_core::{Primitive, Program};
 
-/// Its first operand, a float that is known to be whole and no larger than the second, a literal.
-pub const WHOLE_UP_TO: Primitive = Primitive::Same;
+/// Its first operand, if that is an integer between the two literals that follow, and otherwise an error.
+pub const WITHIN: Primitive = Primitive::Same;
 
 pub fn narrow(program: &mut Program) {
     let flow = flow::of(program);

@@ -3,7 +3,7 @@
 use idopt_core::*;
 
 use super::flow::{Flow, Shape, ShapeId};
-use super::sizes::{Facts, Number};
+use super::graph::{Facts, Number};
 use crate::builder::{Build, Tables, block, node};
 
 pub fn program(program: &mut Program, flow: &Flow, facts: &Facts) {

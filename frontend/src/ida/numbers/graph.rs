@@ -5,8 +5,8 @@ use idopt_core::{PrimaryMap, SecondaryMap};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-/// Up to here a float has every integer.
-pub const EXACT: f64 = (1u64 << 53) as f64;
+use super::interval::{EXACT, Interval};
+
 /// More additions than any run makes to one counter, and more elements than any array has. A counter
 /// that did go on would still be exact, and would wrap only after a thousand times as many.
 pub const MANY: f64 = (1u64 << 40) as f64;
@@ -19,14 +19,15 @@ entity_impl!(Number, "number");
 
 pub enum Origin {
     Given {
-        size: f64,
+        values: Interval,
         is_whole: bool,
     },
-    /// A variable, a result or a slot: any of these, perhaps negated.
+    /// A variable, a result or a slot, or the least or greatest of two.
     AnyOf(Vec<Number>),
+    Negated(Number),
     Sum([Number; 2]),
     Product([Number; 2]),
-    /// By a constant of at least 1.
+    /// By a constant of magnitude at least 1.
     Quotient(Number, f64),
     Rounded {
         number: Number,
@@ -37,10 +38,11 @@ pub enum Origin {
         first: Number,
         last: Number,
         step: Number,
+        descending: bool,
     },
 }
 
-pub const ANYTHING: Origin = Origin::Given { size: f64::INFINITY, is_whole: false };
+pub const ANYTHING: Origin = Origin::Given { values: Interval::ALL, is_whole: false };
 
 #[derive(Default)]
 pub struct Graph {
@@ -52,7 +54,7 @@ pub struct Graph {
 }
 
 pub struct Facts {
-    pub sizes: SecondaryMap<Number, f64>,
+    pub values: SecondaryMap<Number, Interval>,
     fractional: EntitySet<Number>,
     floats: EntitySet<Number>,
 }
@@ -80,21 +82,22 @@ impl Graph {
         let is_rounded = |number| matches!(self.origins[number], Origin::Rounded { .. });
         let fractional = reach(sources.map(|it| it.0), |it| users[it].clone(), |it| !is_rounded(it));
 
-        let sizes = self.sizes(&fractional);
-        let is_exact = |number| !fractional.contains(number) && sizes[number] <= EXACT;
+        let values = self.values(&fractional);
+        let is_exact = |number| !fractional.contains(number) && values[number].size() <= EXACT;
         let wanted =
             reach(self.wanted.iter().copied(), |it| self.operands(it), |it| !fractional.contains(it));
         let sources = self.origins.keys().filter(|&it| !is_exact(it)).chain(self.stored.iter().copied());
         let floats = reach(sources, |it| users[it].clone(), |it| !(is_exact(it) && wanted.contains(it)));
-        Facts { sizes, fractional, floats }
+        Facts { values, fractional, floats }
     }
 
     /// The numbers that these are copied or added from.
     pub fn terms_of(&self, numbers: &[Number]) -> EntitySet<Number> {
         let terms = |number| match self.origins[number] {
-            Origin::AnyOf(_) | Origin::Sum(_) | Origin::Rounded { is_index: true, .. } => {
-                self.operands(number)
-            }
+            Origin::AnyOf(_)
+            | Origin::Negated(_)
+            | Origin::Sum(_)
+            | Origin::Rounded { is_index: true, .. } => self.operands(number),
             _ => Vec::new(),
         };
         reach(numbers.iter().copied(), terms, |_| true)
@@ -106,7 +109,9 @@ impl Graph {
             Origin::Given { .. } => Vec::new(),
             Origin::AnyOf(numbers) => numbers.clone(),
             Origin::Sum(pair) | Origin::Product(pair) | Origin::Remainder(pair) => pair.to_vec(),
-            Origin::Quotient(number, _) | Origin::Rounded { number, .. } => vec![*number],
+            Origin::Negated(number) | Origin::Quotient(number, _) | Origin::Rounded { number, .. } => {
+                vec![*number]
+            }
             Origin::Counter { first, step, .. } => vec![*first, *step],
         }
     }
@@ -115,36 +120,36 @@ impl Graph {
     fn limits(&self, number: Number) -> Vec<Number> {
         match self.origins[number] {
             Origin::Remainder([_, divisor]) => vec![divisor],
-            Origin::Counter { first, last, step } => vec![first, last, step],
+            Origin::Counter { first, last, step, .. } => vec![first, last, step],
             _ => self.operands(number),
         }
     }
 
-    /// A bound on the magnitude of each number.
-    fn sizes(&self, fractional: &EntitySet<Number>) -> SecondaryMap<Number, f64> {
+    fn values(&self, fractional: &EntitySet<Number>) -> SecondaryMap<Number, Interval> {
         let is_whole_counter =
             |it| matches!(self.origins[it], Origin::Counter { .. }) && !fractional.contains(it);
         let cycles = self.components(&EntitySet::new()).into_iter().filter(|component| component.len() > 1);
         let mut cut = EntitySet::new();
         cycles.flatten().filter(|&it| is_whole_counter(it)).for_each(|it| _ = cut.insert(it));
 
-        let mut sizes = SecondaryMap::new();
-        let mut inside = EntitySet::new();
+        let (mut values, mut inside) = (SecondaryMap::new(), EntitySet::new());
         for component in self.components(&cut) {
-            let size = match component[..] {
-                [only] if cut.contains(only) => FAR,
-                [only] if is_whole_counter(only) => self.size(only, &sizes).min(FAR),
-                [only] => self.size(only, &sizes),
+            let interval = match component[..] {
+                [only] if cut.contains(only) => Interval::up_to(FAR),
+                [only] => match self.interval(only, &values) {
+                    Interval::ALL if is_whole_counter(only) => Interval::up_to(FAR),
+                    interval => interval,
+                },
                 _ => {
                     component.iter().for_each(|&it| _ = inside.insert(it));
-                    let size = self.size_of_cycle(&component, &inside, &sizes);
+                    let interval = self.interval_of_cycle(&component, &inside, &values);
                     component.iter().for_each(|&it| _ = inside.remove(it));
-                    size
+                    interval
                 }
             };
-            component.into_iter().for_each(|number| sizes[number] = size);
+            component.into_iter().for_each(|number| values[number] = interval);
         }
-        sizes
+        values
     }
 
     /// The numbers that limit one another, after those that limit them. `cut` ones need no limits.
@@ -162,45 +167,55 @@ impl Graph {
         kosaraju_scc(&graph).into_iter().map(numbers).collect()
     }
 
-    fn size(&self, number: Number, sizes: &SecondaryMap<Number, f64>) -> f64 {
-        let size = match self.origins[number] {
-            Origin::Given { size, .. } => size,
-            Origin::AnyOf(ref numbers) => numbers.iter().map(|&it| sizes[it]).fold(0.0, f64::max),
-            Origin::Sum([left, right]) => sizes[left] + sizes[right],
-            Origin::Product([left, right]) => sizes[left] * sizes[right],
-            Origin::Quotient(number, divisor) => sizes[number] / divisor,
-            Origin::Rounded { number, .. } => sizes[number].ceil(),
-            Origin::Remainder([_, divisor]) => sizes[divisor],
-            Origin::Counter { first, last, step } => {
-                sizes[first].max(sizes[last]).min(sizes[first] + MANY * sizes[step])
+    fn interval(&self, number: Number, values: &SecondaryMap<Number, Interval>) -> Interval {
+        match self.origins[number] {
+            Origin::Given { values, .. } => values,
+            Origin::AnyOf(ref numbers) => {
+                numbers.iter().map(|&it| values[it]).fold(Interval::default(), Interval::hull)
             }
-        };
-        // Strictly below 2^53, a bound that was rounded is still one.
-        if size < EXACT { size } else { f64::INFINITY }
+            Origin::Negated(number) => Interval::of(values[number].ends().map(|end| -end)),
+            Origin::Sum([left, right]) => values[left].combine(values[right], |a, b| a + b),
+            Origin::Product([left, right]) => values[left].combine(values[right], |a, b| a * b),
+            Origin::Quotient(number, divisor) => Interval::of(values[number].ends().map(|end| end / divisor)),
+            Origin::Rounded { number, .. } => {
+                Interval::of(values[number].ends().flat_map(|end| [end.floor(), end.ceil()]))
+            }
+            Origin::Remainder([_, divisor]) => Interval::of(values[divisor].ends().chain([0.0])),
+            Origin::Counter { first, last, step, descending } => {
+                let (first, last, reach) = (values[first], values[last], MANY * values[step].size());
+                let far = if descending {
+                    last.low.max(first.low - reach)
+                } else {
+                    last.high.min(first.high + reach)
+                };
+                Interval::of([if descending { first.high } else { first.low }, far])
+            }
+        }
     }
 
     /// A cycle is bounded if each turn only adds what comes from outside it.
-    fn size_of_cycle(
+    fn interval_of_cycle(
         &self,
         cycle: &[Number],
         inside: &EntitySet<Number>,
-        sizes: &SecondaryMap<Number, f64>,
-    ) -> f64 {
-        let (mut start, mut step) = (0.0, 0.0);
+        values: &SecondaryMap<Number, Interval>,
+    ) -> Interval {
+        let (mut start, mut step, mut only_copies) = (Interval::default(), 0.0, true);
         let outside =
-            |pair: [Number; 2]| pair.into_iter().find(|&it| !inside.contains(it)).map(|it| sizes[it]);
+            |pair: [Number; 2]| pair.into_iter().find(|&it| !inside.contains(it)).map(|it| values[it].size());
         for &number in cycle {
+            only_copies &= matches!(self.origins[number], Origin::AnyOf(_));
             match self.origins[number] {
-                // The sizes inside are still 0.
-                Origin::AnyOf(_) => start = self.size(number, sizes).max(start),
+                // The intervals inside are still empty.
+                Origin::AnyOf(_) => start = start.hull(self.interval(number, values)),
                 Origin::Sum(pair) => step = outside(pair).unwrap_or(f64::INFINITY).max(step),
                 Origin::Product(pair) if outside(pair).is_some_and(|factor| factor <= 1.0) => {}
-                Origin::Quotient(..) | Origin::Remainder(_) => {}
-                Origin::Rounded { .. } => start += 1.0,
-                _ => return f64::INFINITY,
+                Origin::Rounded { .. } => step = step.max(1.0),
+                Origin::Negated(_) | Origin::Quotient(..) | Origin::Remainder(_) => {}
+                _ => return Interval::ALL,
             }
         }
-        start + MANY * step
+        if only_copies { start } else { Interval::up_to(start.size() + MANY * step) }
     }
 }
 
