@@ -59,7 +59,7 @@ class Builder:
         return [Contender("Numba", numba_command(program, timed), times_itself=True)]
 
     def request(self, name: str, source: Path, compiler: list[str], *libraries: str) -> Contender:
-        executable = FOLDER / "bin" / f"{source.stem}.{Path(compiler[0]).name}.{name.split()[0]}"
+        executable = FOLDER / "bin" / f"{source.name}.{Path(compiler[0]).name}.{name.split()[0]}"
         self.commands[executable] = [*compiler, str(source), "-o", str(executable), *libraries]
         return Contender(name, [str(executable)])
 

@@ -7,7 +7,7 @@ from pathlib import Path
 BENCHMARKS = Path(__file__).resolve().parent.parent
 ROOT = BENCHMARKS.parent
 NUMBA_TWINS = BENCHMARKS / "numba_twins"
-SUFFIXES = {".id", ".idn", ".fid"}
+SUFFIXES = {".id", ".idn", ".ida", ".fid"}
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Program:
 
     @property
     def name(self) -> str:
-        return self.source.stem
+        return self.source.name if self.source.suffix == ".ida" else self.source.stem
 
     @property
     def arguments(self) -> list[str]:
@@ -62,6 +62,6 @@ def programs(suite: str, pattern: str, small: bool) -> list[Program]:
         if small:
             size = header["small"]
             header |= {"args": size, "scaling": f"1 from {size} to {size}"}
-        if re.search(pattern, source.stem):
-            found.append(Program(source, header))
+        if re.search(pattern, (program := Program(source, header)).name):
+            found.append(program)
     return found

@@ -2,7 +2,8 @@
 //!
 //! `NAME.id` and `NAME.c` take the same arguments and print the same number. Comments at the top of
 //! `NAME.id` give the arguments: `% args:` to be timed, and `% small:` to be tested. A FIDIL
-//! program, `NAME.fid`, has them in its own kind of comment.
+//! program, `NAME.fid`, has them in its own kind of comment. An IDA program shares the twins of
+//! the Id program of its name, and so is known by its suffix too.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -13,6 +14,7 @@ use idopt::Options;
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 const SUITES: [&str; 2] = ["kernels", "polybench"];
+const SOURCES: [&str; 4] = ["id", "idn", "ida", "fid"];
 
 /// A twin may add in another order, and either side may fuse a multiply with an add.
 const TOLERANCE: f64 = 1e-8;
@@ -32,10 +34,7 @@ impl Benchmark {
         for suite in SUITES {
             for entry in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(suite))? {
                 let path = entry?.path();
-                if path
-                    .extension()
-                    .is_some_and(|suffix| ["id", "idn", "fid"].iter().any(|known| suffix == *known))
-                {
+                if path.extension().is_some_and(|suffix| SOURCES.iter().any(|known| suffix == *known)) {
                     all.push(Self::read(suite, path)?);
                 }
             }
@@ -45,7 +44,9 @@ impl Benchmark {
     }
 
     fn read(suite: &str, source: PathBuf) -> Result<Self> {
-        let name = format!("{suite}/{}", source.file_stem().unwrap_or_default().display());
+        let is_ida = source.extension().is_some_and(|suffix| suffix == "ida");
+        let name = if is_ida { source.file_name() } else { source.file_stem() };
+        let name = format!("{suite}/{}", name.unwrap_or_default().display());
         let text = fs::read_to_string(&source)?;
         let words_after = |key: &str| match text.lines().find_map(|line| comment(line)?.strip_prefix(key)) {
             Some(words) => Ok(words.split_whitespace().map(String::from).collect()),

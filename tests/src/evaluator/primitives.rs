@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 
 use idopt_core::{Binary, Comparison, Division, Primitive, RuntimeCall, Span, Unary};
 
-use super::print::is_integer;
 use super::machine::Machine;
+use super::print::is_integer;
 use super::value::Value::{self, Bool, Float, Int, Text};
 
 const STANDARD_OUTPUT: i64 = 1;
