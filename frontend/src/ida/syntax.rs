@@ -79,7 +79,7 @@ pub enum Operator {
 #[derive(Debug)]
 pub enum Control {
     While(Expr),
-    For { index: Name, first: Expr, descending: bool, last: Expr, step: Option<Expr> },
+    For { index: Name, first: Expr, descending: bool, last: Expr, step: Option<Box<Expr>> },
 }
 
 /// A program, a `let`, a `sequence` or a loop's body.

@@ -25,7 +25,7 @@ impl Checker<'_> {
             syntax::Control::While(condition) => Header::While(condition),
             syntax::Control::For { index, first, descending, last, step } => {
                 self.refuse_next_index(&index, &mut names);
-                Header::For(self.range(&index, first, last, step, descending), index)
+                Header::For(Box::new(self.range(&index, first, last, step, descending)), index)
             }
         };
         self.enter();
@@ -38,7 +38,7 @@ impl Checker<'_> {
         let (effects, start, mut checks) = (self.effects, self.variables.len(), Vec::new());
         let control = match header {
             Header::While(condition) => Control::While(self.check(condition, Type::BOOLEAN)),
-            Header::For(range, index) => self.bind_index(range, &index, &mut checks),
+            Header::For(range, index) => self.bind_index(*range, &index, &mut checks),
         };
         let body = self.block(body, |this, _| this.next_values(&names, span));
         let frame = self.leave();
@@ -62,11 +62,11 @@ impl Checker<'_> {
         index: &Name,
         first: syntax::Expr,
         last: syntax::Expr,
-        step: Option<syntax::Expr>,
+        step: Option<Box<syntax::Expr>>,
         mut descending: bool,
     ) -> Control {
         let [first, last] = [first, last].map(|limit| self.check(limit, Type::NUMBER));
-        let mut step = step.map(|step| self.check(step, Type::NUMBER));
+        let mut step = step.map(|step| self.check(*step, Type::NUMBER));
         if let Some(step) = &mut step
             && let Some(value) = step.as_number().filter(|&value| value < 0.0)
         {
@@ -159,7 +159,7 @@ impl Checker<'_> {
 
 enum Header {
     While(syntax::Expr),
-    For(Control, Name),
+    For(Box<Control>, Name),
 }
 
 fn next_names(target: &Target, names: &mut Vec<Name>) {

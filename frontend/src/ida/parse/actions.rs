@@ -143,7 +143,9 @@ pub fn expr((kind, span): (ExprKind, Span)) -> Built<Expr> {
         ExprKind::Let(block) => block_depth(block),
         ExprKind::Loop(control, block) => block_depth(block).max(match &**control {
             Control::While(condition) => condition.depth,
-            Control::For { first, last, step, .. } => deepest([first, last].into_iter().chain(step)),
+            Control::For { first, last, step, .. } => {
+                deepest([first, last].into_iter().chain(step.as_deref()))
+            }
         }),
         ExprKind::Phrase(items) => {
             let operands =
