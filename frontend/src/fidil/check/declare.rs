@@ -25,7 +25,7 @@ impl Checker<'_> {
                     self.declare(name, Meaning::Type(ty, form));
                 }
                 Constant::Components(names, value) => self.components(names, value, steps),
-                Constant::Generic(generic) if is_outer => self.declare_generic(generic.clone()),
+                Constant::Generic(generic) if is_outer => self.declare_generic(generic),
                 Constant::Generic(generic) => {
                     self.errors.push(only_outer(&generic.name, "a generic subprogram"));
                     self.declare(&generic.name, Meaning::Type(Type::Error, Form::Free));

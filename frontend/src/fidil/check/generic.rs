@@ -109,18 +109,20 @@ impl Inference<'_> {
 }
 
 impl Checker<'_> {
-    /// A `forward` declaration declares the next complete one with its name and as many parameters.
-    pub(super) fn declare_generic(&mut self, mut generic: Rc<Generic>) {
+    /// A `forward` declaration declares the next complete one with its name and as many parameters,
+    /// and the generics before that, which it may call.
+    pub(super) fn declare_generic(&mut self, generic: &Rc<Generic>) {
         let shape =
             |each: &Generic| (each.name.text.clone(), each.formals.len(), each.literal.header.formals.len());
         let is_forward = matches!(generic.literal.body, syntax::Body::Forward);
         let is_meant = |each: &Rc<Generic>| {
-            if is_forward { shape(each) == shape(&generic) } else { Rc::ptr_eq(each, &generic) }
+            if is_forward { shape(each) == shape(generic) } else { Rc::ptr_eq(each, generic) }
         };
         let Some(at) = self.generics.upcoming.iter().position(is_meant) else { return };
-        generic = self.generics.upcoming.remove(at);
-        self.declare(&generic.name, Meaning::Generic(self.generics.declared.len()));
-        self.generics.declared.push(generic);
+        for generic in Vec::from_iter(self.generics.upcoming.drain(..=at)) {
+            self.declare(&generic.name, Meaning::Generic(self.generics.declared.len()));
+            self.generics.declared.push(generic);
+        }
     }
 
     /// The instance that these arguments call for. Its body waits for [`Self::check_instance`].

@@ -352,8 +352,9 @@ impl Lowerer {
     fn goes_on(&mut self, range: Option<Range>, index: Variable, stopped: Option<Variable>) -> core::Expr {
         self.code.open();
         let is_running = stopped.map_or(TRUE, |stopped| self.code.not(Atom::Variable(stopped)));
-        let has_more = range.map_or(TRUE, |[_, last, _]| {
-            self.code.compare(Comparison::LessOrEqual, Atom::Variable(index), last)
+        let has_more = range.map_or(TRUE, |[first, last, _]| {
+            // The index may have wrapped around.
+            self.contains(&Domain::Box([[first, last]].into()), &[Atom::Variable(index)])
         });
         let (both, block) = (self.code.binary(Binary::And, is_running, has_more), self.code.close());
         self.code.finish(block, &[both])
