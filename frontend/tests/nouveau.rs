@@ -56,3 +56,13 @@ fn a_mistake_in_id_90_suggests_no_other_language() {
         assert!(!errors.contains("nouveau"), "{errors}");
     }
 }
+
+#[test]
+fn arguments_that_come_later_are_typed_by_their_uses() {
+    let text = "def main m k x flag seed = if flag then m[2, k + 1] * x else remainder (seed * 69069) 65536";
+    let core = core(text).unwrap();
+    let parameters = core.lines().next().unwrap().split(": ").skip(1);
+    let types: Vec<_> = parameters.filter_map(|it| it.split([',', ')']).next()).collect();
+    assert_eq!(types[1..], ["int", "float", "bool", "int"], "{core}");
+    assert!(types[0].contains('2') && types[0].contains("float"), "{core}");
+}

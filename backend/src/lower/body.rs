@@ -9,11 +9,12 @@ use inkwell::context::Context;
 use inkwell::debug_info::DISubprogram;
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::{FunctionValue, InstructionOpcode as Opcode, PointerValue};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::arrays::View;
 use super::code::{Code, Note, Word, element_type, lanes, vector_type};
 use super::lifetimes::Lifetimes;
+use super::unfused::{before_jumps, fusable};
 use super::{Program, Unit};
 
 #[derive(Clone)]
@@ -51,6 +52,7 @@ pub struct Scope<'c> {
     pub name: &'c str,
     pub values: &'c Values,
     pub lifetimes: Rc<Lifetimes>,
+    pub unfused: Rc<FxHashSet<Value>>,
     pub is_cold: bool,
     /// How many loops of the source function are around.
     pub loop_depth: usize,
@@ -59,7 +61,14 @@ pub struct Scope<'c> {
 impl<'c> Scope<'c> {
     pub fn of(function: &'c Function) -> Self {
         let lifetimes = Rc::new(Lifetimes::of(function));
-        Scope { name: &function.name, values: &function.values, lifetimes, is_cold: false, loop_depth: 0 }
+        Scope {
+            name: &function.name,
+            values: &function.values,
+            lifetimes,
+            unfused: Rc::new(before_jumps(function)),
+            is_cold: false,
+            loop_depth: 0,
+        }
     }
 }
 
@@ -149,6 +158,9 @@ impl<'p, 'c> Body<'p, 'c> {
                 let sum = self.code.unfused(opcode, word(0), word(1));
                 self.running_sums.push(results[0]);
                 vec![sum]
+            }
+            Op::Binary(binary) if self.scope.unfused.contains(&results[0]) => {
+                vec![self.code.unfused(fusable(*binary).expect("only these are unfused"), word(0), word(1))]
             }
             Op::Binary(binary) => vec![self.binary(*binary, word(0), word(1))],
             Op::Compare(comparison) => vec![self.compare(*comparison, word(0), word(1))],

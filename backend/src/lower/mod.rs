@@ -21,6 +21,7 @@ mod parts;
 mod scalars;
 mod services;
 mod tasks;
+mod unfused;
 
 use std::cell::RefCell;
 
