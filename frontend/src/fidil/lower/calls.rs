@@ -11,7 +11,7 @@ use super::code::{Atom, COSTLY};
 use super::facts::{Fact, Holder};
 use super::layout::Layout;
 use super::places::{Place, Slot};
-use super::value::{Closure, Origin, Value};
+use super::value::{Closure, Domain, Origin, Value};
 use super::{Context, Lowerer};
 use crate::Diagnostic;
 use crate::builder::{self, Build, node};
@@ -51,17 +51,34 @@ impl Lowerer {
                 },
             );
         }
+        // A generic subprogram cannot tell that what it assigns to is not flexible.
+        let fixed: Vec<_> = places.iter().filter_map(|place| self.fixed_domain(place)).collect();
         let result = match callee {
             _ if self.failure.is_some() => return Value::Never,
             Value::Closure(closure) => self.call(&closure, places),
             object => self.call_object(object.atom(), signature, &places),
         };
+        for (slot, domain) in fixed {
+            if let Some(value @ (Value::Map(_) | Value::Tuple(_))) = self.context.state.get(&slot) {
+                self.require_domain(&value.domain(), &domain);
+            }
+        }
         for (view, variable) in views {
             let (value, old) = (self.read(&variable), self.read(&view));
             let value = self.constrain(value, &Form::Free, Some(&old));
             self.put(&view, &value);
         }
         self.end_scope(first, result)
+    }
+
+    /// The domain of a whole variable that is a map and is not flexible.
+    fn fixed_domain(&self, place: &Place) -> Option<(Slot, Domain)> {
+        let Place::Slot(slot, path) = place else { return None };
+        let Holder::Variable(variable) = self.holders[slot.0] else { return None };
+        let is_fixed = matches!(&self.program.variables[variable].form, Form::Map(map) if !map.is_flex);
+        let value =
+            self.context.state.get(slot).filter(|value| matches!(value, Value::Map(_) | Value::Tuple(_)))?;
+        (is_fixed && path.is_empty()).then(|| (*slot, value.domain()))
     }
 
     fn call(&mut self, closure: &Rc<Closure>, arguments: Vec<Place>) -> Value {
