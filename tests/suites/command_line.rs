@@ -189,7 +189,12 @@ fn passes_can_be_watched_and_timed() {
     assert!(!early.is_empty() && early != folder.output("idopt p.id --emit ssa"));
     let times = folder.run("idopt -O3 --time-passes p.id 2");
     assert_eq!(times.stdout, "5\n");
-    assert!(passes.iter().chain(&["front end", "back end"]).all(|pass| times.stderr.contains(pass)));
+    // One pass is for strict programs alone.
+    let strict = folder.run("idopt -O3 --time-passes --lang fidil -e 'writeln(1)'");
+    assert!(strict.stderr.contains("keep-order"), "{}", strict.stderr);
+    for pass in passes.iter().chain(&["front end", "back end"]) {
+        assert_eq!(times.stderr.contains(pass), *pass != "keep-order", "{pass}");
+    }
 }
 
 #[test]
