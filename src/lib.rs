@@ -12,7 +12,7 @@
 //! ```
 //!
 //! The same road in stages, each of which can be printed, is [`Program`], [`Optimized`], [`Compiled`].
-//! [`Settings`] choose another [`Language`] than the one that a file's suffix names.
+//! [`Settings`] choose another [`Language`] than the one that a file's suffix names, and what becomes of [`Warnings`].
 //! A [`Library`] exports functions to C.
 
 mod error;
@@ -22,7 +22,7 @@ mod stages;
 
 pub use error::Error;
 pub use idopt_backend::{Format, Library as LibraryKind, llvm_version};
-pub use idopt_frontend::{Input, Language, Request, Settings};
+pub use idopt_frontend::{Input, Language, Request, Settings, Warnings};
 pub use idopt_middle::pass_names;
 pub use idopt_rt::{Captured, RunOptions};
 pub use library::Library;

@@ -12,15 +12,23 @@ use crate::{Error, Input, Language, LibraryKind, Optimized, Options, Program, Re
 pub struct Library {
     functions: Vec<(String, Program)>,
     left_out: Vec<String>,
+    warnings: String,
 }
 
 impl Library {
     pub fn load(input: &Input) -> Result<Self, Error> {
+        Self::load_with(input, &Settings::default())
+    }
+
+    /// The source is read as Id 90.1, whatever language the settings name.
+    pub fn load_with(input: &Input, settings: &Settings) -> Result<Self, Error> {
         let request = Request { input: Some(input.clone()), expression: None, has_arguments: true };
-        let mut settings = Settings::default();
+        let mut settings = settings.clone();
         settings.language = Some(Language::Id);
-        let mut library = Library { functions: Vec::new(), left_out: Vec::new() };
-        for name in in_front_end(|reading| idopt_frontend::exports(&request, &mut reading.sources))?.0 {
+        let (names, reading) = in_front_end(&settings, |reading| idopt_frontend::exports(&request, reading))?;
+        let warnings = idopt_frontend::render_warnings(&reading.warnings, &reading.sources);
+        let mut library = Library { functions: Vec::new(), left_out: Vec::new(), warnings };
+        for name in names {
             match Program::load_with(
                 &Request { expression: Some(name.clone()), ..request.clone() },
                 &settings,
@@ -32,6 +40,11 @@ impl Library {
             }
         }
         Ok(library)
+    }
+
+    /// What is doubtful in the source, or nothing.
+    pub fn warnings(&self) -> &str {
+        &self.warnings
     }
 
     pub fn is_empty(&self) -> bool {

@@ -7,7 +7,7 @@ use idopt_core::{ExprKind, Sources};
 use idopt_frontend::{Failure, Reading, render_warnings};
 use idopt_middle::ir::Module;
 
-use crate::{Captured, Error, Format, Input, Options, Request, RunOptions, Settings};
+use crate::{Captured, Error, Format, Input, Options, Request, RunOptions, Settings, Warnings};
 
 /// Parses and type-checks a program, which needs no `main`.
 pub fn check(request: &Request) -> Result<(), Error> {
@@ -16,19 +16,29 @@ pub fn check(request: &Request) -> Result<(), Error> {
 
 /// Like [`check`], and gives the text of the warnings.
 pub fn check_with(request: &Request, settings: &Settings) -> Result<String, Error> {
-    let ((), reading) = in_front_end(|reading| idopt_frontend::check(request, settings, reading))?;
+    let ((), reading) = in_front_end(settings, |reading| idopt_frontend::check(request, settings, reading))?;
     Ok(render_warnings(&reading.warnings, &reading.sources))
 }
 
 /// Also gives the files that `work` read.
 pub(crate) fn in_front_end<T>(
+    settings: &Settings,
     work: impl FnOnce(&mut Reading) -> Result<T, Failure>,
 ) -> Result<(T, Reading), Error> {
     let mut reading = Reading::default();
-    match with_large_stack(|| work(&mut reading)) {
-        Ok(product) => Ok((product, reading)),
-        Err(failure) => Err(Error::from_frontend(failure, &reading)),
+    let outcome = with_large_stack(|| work(&mut reading));
+    if settings.warnings == Warnings::Ignore {
+        reading.warnings.clear();
     }
+    let product = outcome.map_err(|failure| Error::from_frontend(failure, &reading))?;
+    if settings.warnings == Warnings::Deny {
+        let warnings = render_warnings(&reading.warnings, &reading.sources);
+        if !warnings.is_empty() {
+            let plain = warnings + "error: the program is rejected, since warnings are denied\n";
+            return Err(Error::Rejected { coloured: plain.clone(), plain });
+        }
+    }
+    Ok((product, reading))
 }
 
 /// A well-typed program.
@@ -44,7 +54,8 @@ impl Program {
     }
 
     pub fn load_with(request: &Request, settings: &Settings) -> Result<Self, Error> {
-        let (core, reading) = in_front_end(|reading| idopt_frontend::compile(request, settings, reading))?;
+        let (core, reading) =
+            in_front_end(settings, |reading| idopt_frontend::compile(request, settings, reading))?;
         Ok(Program { core, reading, foreign_files: settings.foreign_files() })
     }
 

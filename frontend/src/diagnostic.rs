@@ -104,8 +104,13 @@ pub fn render(diagnostics: &[Diagnostic], sources: &Sources, colour: bool) -> St
     render_as(report::Severity::Error, "more error", diagnostics, sources, colour)
 }
 
+/// In the order of the source, with one of a kind for each place, and none for the standard library.
 pub fn render_warnings(warnings: &[Diagnostic], sources: &Sources) -> String {
-    render_as(report::Severity::Warning, "more warning", warnings, sources, false)
+    let mut warnings = warnings.to_vec();
+    warnings.retain(|warning| !sources.is_library(warning.span()));
+    warnings.sort_by_cached_key(|warning| (warning.span(), warning.title.clone()));
+    warnings.dedup_by(|one, other| one.span() == other.span() && one.title == other.title);
+    render_as(report::Severity::Warning, "more warning", &warnings, sources, false)
 }
 
 fn render_as(

@@ -17,6 +17,8 @@ mod parsing;
 pub mod preprocess;
 mod print;
 mod settings;
+#[allow(dead_code, reason = "the front ends are taking these up")]
+mod slips;
 mod source;
 mod verify;
 
@@ -26,7 +28,7 @@ use idopt_core::{Program, Sources};
 
 pub use diagnostic::{Diagnostic, Label, render, render_warnings};
 pub use print::print_core;
-pub use settings::{Language, Settings};
+pub use settings::{Language, Settings, Warnings};
 pub use verify::verify_core;
 
 /// What to compile.
@@ -82,7 +84,7 @@ pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) ->
 /// Parses and type-checks a program, which needs no `main`.
 pub fn check(request: &Request, settings: &Settings, reading: &mut Reading) -> Result<(), Failure> {
     match settings.language_of(request) {
-        Language::Id => exports(request, &mut reading.sources).map(drop),
+        Language::Id => exports(request, reading).map(drop),
 
         Language::Nouveau => nouveau::check(request, settings, reading),
 
@@ -93,6 +95,7 @@ pub fn check(request: &Request, settings: &Settings, reading: &mut Reading) -> R
 }
 
 /// Checks an Id 90.1 program, and names its top-level functions whose declared type has no variable.
-pub fn exports(request: &Request, sources: &mut Sources) -> Result<Vec<String>, Failure> {
+pub fn exports(request: &Request, reading: &mut Reading) -> Result<Vec<String>, Failure> {
+    let sources = &mut reading.sources;
     id::exports(request, sources).map_err(|failure| nouveau::suggest(failure, sources))
 }

@@ -66,6 +66,17 @@ impl<T: Clone> Names<T> {
         (last.depth == self.starts.len()).then(|| (last.meaning.clone(), last.name.span))
     }
 
+    /// The declaration that `used` means, and one that it hides, if `used` is spelt only like the hidden one.
+    #[allow(dead_code, reason = "the front ends are taking this up")]
+    pub fn hidden_by_case(&self, used: &Name) -> Option<(&Name, &Name)> {
+        let (inner, outer) = self.declarations.get(&used.key)?.split_last()?;
+        if inner.name.spelling == used.spelling {
+            return None;
+        }
+        let meant = outer.iter().rev().find(|outer| outer.name.spelling == used.spelling)?;
+        Some((&inner.name, &meant.name))
+    }
+
     pub fn spellings(&self) -> impl Iterator<Item = &str> {
         self.declarations.values().filter_map(|all| Some(&*all.last()?.name.spelling))
     }

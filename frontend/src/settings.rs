@@ -27,6 +27,17 @@ impl Language {
     }
 }
 
+/// What becomes of a program's warnings.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warnings {
+    #[default]
+    Report,
+    /// A program that earns one is rejected.
+    Deny,
+    Ignore,
+}
+
 /// The language of a source, and what its preprocessor starts from.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -43,6 +54,7 @@ pub struct Settings {
     pub companions: Vec<PathBuf>,
     /// The ARGs, if they are known already. An untyped entry takes its parameters' types from them.
     pub arguments: Vec<String>,
+    pub warnings: Warnings,
 }
 
 impl Settings {

@@ -3,8 +3,8 @@
 mod common;
 
 use common::{core, outcome, request};
-use idopt_core::{ExprKind, Sources, Statement};
-use idopt_frontend::{Request, exports, print_core, verify_core};
+use idopt_core::{ExprKind, Statement};
+use idopt_frontend::{Reading, Request, exports, print_core, verify_core};
 
 #[test]
 fn a_recurrence() {
@@ -74,7 +74,7 @@ fn exports_have_a_type_without_variables() {
         "typeof Half = float -> float; def Half x = x / 2.0; def bare x = x + 1;
          typeof same = *0 -> *0; def same x = x; typeof n = int; n = 1;",
     );
-    assert_eq!(exports(&program, &mut Sources::default()).unwrap(), ["Half"]);
+    assert_eq!(exports(&program, &mut Reading::default()).unwrap(), ["Half"]);
 }
 
 #[test]

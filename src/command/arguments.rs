@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use clap::{CommandFactory, FromArgMatches, Parser, ValueEnum, ValueHint};
-use idopt::{Error, Input, Language, Options, Request, RunOptions, Settings};
+use idopt::{Error, Input, Language, Options, Request, RunOptions, Settings, Warnings};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -80,6 +80,14 @@ pub struct Arguments {
     /// Another file of a FIDIL program
     #[arg(long = "with", value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Reading")]
     pub companions: Vec<PathBuf>,
+
+    /// Reject a program that earns a warning
+    #[arg(long, overrides_with = "no_warnings", help_heading = "Reading")]
+    deny_warnings: bool,
+
+    /// Print no warnings
+    #[arg(long, overrides_with = "deny_warnings", help_heading = "Reading")]
+    no_warnings: bool,
 
     #[command(flatten)]
     pub options: Options,
@@ -190,6 +198,11 @@ impl Arguments {
         settings.undefined.clone_from(&self.undefined);
         settings.companions.clone_from(&self.companions);
         settings.arguments.clone_from(&self.arguments);
+        settings.warnings = match (self.deny_warnings, self.no_warnings) {
+            (true, _) => Warnings::Deny,
+            (_, true) => Warnings::Ignore,
+            _ => Warnings::Report,
+        };
         settings
     }
 

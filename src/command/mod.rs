@@ -126,7 +126,7 @@ fn export(arguments: &Arguments) -> Result<bool, Error> {
             "`--emit shared` exports the functions of a FILE, so it takes no `-e`".into(),
         ));
     };
-    let library = Library::load(&Input::Path(file.clone()))?;
+    let library = Library::load_with(&Input::Path(file.clone()), &arguments.settings())?;
     for name in library.left_out() {
         tell(format_args!(
             "note: `{name}` is not exported, since C cannot pass its parameters or its result\n"
@@ -141,6 +141,7 @@ fn export(arguments: &Arguments) -> Result<bool, Error> {
         tell(format_args!("note: {lack}, so the object holds only the code of `main`\n{hint}\n"));
         return Ok(false);
     }
+    tell(library.warnings());
     library.link(&arguments.options, kind, &path, |function| explain(arguments, function))?;
     Ok(true)
 }

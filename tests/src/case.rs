@@ -8,7 +8,7 @@ use regex::Regex;
 /// The suffix of each language's files, which also tags its blocks in the documentation.
 pub const SUFFIXES: [&str; 4] = ["id", "idn", "ida", "fid"];
 
-const SINGLE_DIRECTIVES: [&str; 4] = ["exit", "memory", "optimized", "ssa-after"];
+const SINGLE_DIRECTIVES: [&str; 5] = ["exit", "memory", "optimized", "silent", "ssa-after"];
 const REPEATABLE_DIRECTIVES: [&str; 14] = [
     "args",
     "flags",

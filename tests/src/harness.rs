@@ -114,6 +114,9 @@ impl<'a> Examination<'a> {
         if status == 0 || case.one("out").is_some() {
             self.check_output(&run.stdout)?;
         }
+        if case.one("silent").is_some() {
+            ensure(run.stderr.is_empty(), || "standard error is not empty".into())?;
+        }
         let name = self.file.file_name().unwrap_or_default().display();
         for place in case.marked_lines().map(|line| format!("{name}:{line}:")) {
             ensure(run.stderr.contains(&place), || format!("standard error does not name {place}"))?;
