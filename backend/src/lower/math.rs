@@ -11,38 +11,53 @@ use super::Unit;
 use super::body::Body;
 use super::code::{Code, Word, known_int, lanes, signature, types_of, vector_type};
 
+/// The attributes of a function that only computes. `memory` with no access allowed is `memory(none)`.
+const PURE: &[&str] = &["memory", "nounwind", "willreturn", "speculatable"];
+
 impl<'c> Body<'_, 'c> {
     pub fn intrinsic(&self, name: &str, overloads: &[BasicTypeEnum<'c>], arguments: &[Word<'c>]) -> Word<'c> {
         self.code.apply(self.unit.intrinsic(name, overloads), arguments)
     }
 
     /// Calls the C library's function of one or two floats.
+    ///
+    /// Its vector forms differ from the scalar one, and from each other, in their last bits. So where
+    /// a vector form is allowed, every call uses the same one: a lone value fills a whole vector.
     pub fn math(&self, name: &str, arguments: &[Word<'c>]) -> Word<'c> {
-        let scalar = self.unit.pure_function(name, self.code.ty(Element::Float), arguments.len());
-        let variants =
-            if self.scope.is_cold { Vec::new() } else { self.unit.vector_variants(name, arguments.len()) };
-        if let Some((_, variant)) =
-            variants.iter().find(|(width, _)| lanes(arguments[0].get_type()) == Some(*width))
-        {
-            return self.code.apply(*variant, arguments);
-        }
-        let mapping = |(lanes, variant): &(u32, FunctionValue)| {
-            format!(
-                "_ZGV_LLVM_N{lanes}{}_{name}({})",
-                "v".repeat(arguments.len()),
-                variant.get_name().to_string_lossy()
-            )
+        let (unit, arity) = (self.unit, arguments.len());
+        let Some((width, vector)) = unit.vector_form(name, arity) else {
+            let scalar = unit.pure_function(name, self.code.ty(Element::Float), arity);
+            return self.lane_by_lane(arguments, |arguments| self.code.apply(scalar, arguments));
         };
-        let mappings = variants.iter().map(mapping).collect::<Vec<_>>().join(",");
-        self.lane_by_lane(arguments, |arguments| {
-            let call = self.code.call(scalar, arguments);
-            if !mappings.is_empty() {
-                let attribute =
-                    self.unit.context.create_string_attribute("vector-function-abi-variant", &mappings);
-                call.add_attribute(AttributeLoc::Function, attribute);
-            }
-            call.try_as_basic_value().unwrap_basic()
-        })
+        if let Some(count) = lanes(arguments[0].get_type()) {
+            return self.in_vectors_of(width, count, arguments, vector);
+        }
+        let call = self.code.call(unit.one_lane_of(vector), arguments);
+        let (kinds, symbol) = ("v".repeat(arity), vector.get_name().to_string_lossy());
+        let mapping = format!("_ZGV_LLVM_N{width}{kinds}_{symbol}.lane({symbol})");
+        let attribute = unit.context.create_string_attribute("vector-function-abi-variant", &mapping);
+        call.add_attribute(AttributeLoc::Function, attribute);
+        call.try_as_basic_value().unwrap_basic()
+    }
+
+    /// Applies a function of `width` lanes to vectors of `count` lanes.
+    fn in_vectors_of(
+        &self,
+        width: u32,
+        count: u32,
+        arguments: &[Word<'c>],
+        function: FunctionValue<'c>,
+    ) -> Word<'c> {
+        let code = &self.code;
+        let part = |first: u32| {
+            let part_of = |&whole: &Word<'c>| {
+                let scalars = (first..first + width).map(|lane| code.lane(whole, lane.min(count - 1)));
+                code.pack(&scalars.collect::<Vec<_>>())
+            };
+            let result = code.apply(function, &arguments.iter().map(part_of).collect::<Vec<_>>());
+            (0..width.min(count - first)).map(move |lane| code.lane(result, lane))
+        };
+        code.pack(&(0..count).step_by(width as usize).flat_map(part).collect::<Vec<_>>())
     }
 
     /// `base` to an integer power, by squaring from the lowest bit up.
@@ -84,8 +99,9 @@ impl<'c> Unit<'c> {
         self.llvm.get_function(name).unwrap_or_else(|| {
             let function =
                 self.llvm.add_function(name, signature(self.context, &[ty], &vec![ty; arity]), None);
-            // `memory` with no access allowed is `memory(none)`.
-            self.mark(function, &["memory", "nounwind", "willreturn", "speculatable"]);
+            self.mark(function, PURE);
+            // LLVM would otherwise compute `pow 8.0 x` as `exp2 (3.0 * x)`, which rounds differently.
+            self.mark(function, &["nobuiltin"]);
             if ty.is_vector_type() {
                 self.vector_functions.borrow_mut().push(function);
             }
@@ -93,15 +109,32 @@ impl<'c> Unit<'c> {
         })
     }
 
-    /// The vector forms of a function, by their number of lanes. Their last bits may differ from its own.
-    fn vector_variants(&self, name: &str, arity: usize) -> Vec<(u32, FunctionValue<'c>)> {
-        if !self.options.may_round_differently() {
-            return Vec::new();
+    /// The widest vector form of a function and its number of lanes, if the options allow one.
+    fn vector_form(&self, name: &str, arity: usize) -> Option<(u32, FunctionValue<'c>)> {
+        // The AVX2 form of `log10` is inexact at powers of ten, and programs count digits with it.
+        if !self.options.may_round_differently() || name == "log10" {
+            return None;
         }
-        let declare = |(lanes, symbol): (u32, String)| {
-            (lanes, self.pure_function(&symbol, vector_type(self.context.f64_type().into(), lanes), arity))
-        };
-        self.target.vector_math(name, arity).into_iter().map(declare).collect()
+        // Two lanes would not repay what each lone value loses.
+        let (width, symbol) = self.target.vector_math(name, arity).pop().filter(|&(width, _)| width > 2)?;
+        Some((width, self.pure_function(&symbol, vector_type(self.context.f64_type().into(), width), arity)))
+    }
+
+    /// A scalar function that computes one lane of `vector`. It stays a call, for the vectoriser to replace.
+    fn one_lane_of(&self, vector: FunctionValue<'c>) -> FunctionValue<'c> {
+        let name = format!("{}.lane", vector.get_name().to_string_lossy());
+        self.llvm.get_function(&name).unwrap_or_else(|| {
+            let (float, arity) = (self.context.f64_type().into(), vector.count_params() as usize);
+            let function = self.function(&name, signature(self.context, &[float], &vec![float; arity]));
+            self.mark(function, PURE);
+            self.mark(function, &["noinline"]);
+            let code = Code::new(self.context, function, FastMathFlags::empty());
+            let spread = |(scalar, model)| code.spread(scalar, model);
+            let arguments: Vec<_> =
+                function.get_param_iter().zip(vector.get_param_iter()).map(spread).collect();
+            code.return_words(&[code.lane(code.apply(vector, &arguments), 0)]);
+            function
+        })
     }
 
     /// [`Body::power`] for an exponent that is not known.
