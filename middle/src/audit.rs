@@ -71,7 +71,7 @@ impl Auditor<'_> {
             is_clause(each, &region.parameters) && self.effects.instruction(each).intersects(Effects::ABORTS)
         };
         if !effects.intersects(Effects::FAILS)
-            || effects.intersects(Effects::WAITS | Effects::MUTATES)
+            || effects.intersects(Effects::WAITS | Effects::MUTATES | Effects::LINKS)
             || !region.results.is_empty()
             || !region.any(&mut |each| has_check(each))
         {

@@ -6,14 +6,15 @@ use cranelift_entity::SecondaryMap;
 use idopt_core::{Read, RuntimeCall, TypeId, Write};
 use rustc_hash::FxHashMap;
 
+use crate::analysis::calls::CallGraph;
 use crate::ir::{FunctionId, Instruction, Module, Op, Presence, Region, Value};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Effects(u8);
+pub struct Effects(u16);
 
 impl Effects {
     pub const NONE: Self = Effects(0);
-    /// It may end its task with an error, or never end.
+    /// It may end its task with an error.
     pub const FAILS: Self = Effects(1);
     /// It may suspend its task, or leave a task behind.
     pub const WAITS: Self = Effects(2);
@@ -27,6 +28,10 @@ impl Effects {
     pub const LOADS: Self = Effects(32);
     /// It may fail the whole run, as a second write does, so it stays even if its results are unused.
     pub const ABORTS: Self = Effects(64);
+    /// It may never end, so the code after it relies on it even if its results are unused.
+    pub const DIVERGES: Self = Effects(128);
+    /// It links a cell into a list that is being built, which no other thread can see yet.
+    pub const LINKS: Self = Effects(256);
 
     pub fn intersects(self, other: Self) -> bool {
         self.0 & other.0 != 0
@@ -42,12 +47,17 @@ impl Effects {
 
     /// Whether lenient code with these effects must run even if nothing uses its results.
     pub fn is_duty(self) -> bool {
-        self.intersects(Self::STORES | Self::MUTATES | Self::ABORTS)
+        self.intersects(Self::STORES | Self::MUTATES | Self::ABORTS | Self::LINKS)
     }
 
-    /// Whether ordered code with these effects can go when nothing uses its results.
+    /// Whether ordered code with these effects only computes its results, if it ends at all.
     pub fn is_removable(self) -> bool {
-        self.without(Self::ALLOCATES | Self::LOADS) == Self::NONE
+        self.is_within(Self::ALLOCATES | Self::LOADS)
+    }
+
+    /// Whether code that ends has no effects but these.
+    pub fn is_within(self, allowed: Self) -> bool {
+        self.without(allowed | Self::DIVERGES) == Self::NONE
     }
 }
 
@@ -83,10 +93,11 @@ impl Summaries {
                 }
             });
         }
-        let mut changed = true;
+        let (calls, mut changed) = (CallGraph::of(module), true);
         while std::mem::take(&mut changed) {
             for (id, function) in module.functions.iter().rev() {
-                let effects = summaries.region(&function.body);
+                let effects = summaries.region(&function.body).without(Effects::LINKS)
+                    | Effects::DIVERGES.only_if(calls.is_recursive(id));
                 changed |= std::mem::replace(&mut summaries.functions[id], effects) != effects;
             }
             for &(function, signature) in &closures {
@@ -120,7 +131,11 @@ impl Summaries {
             _ => {}
         }
         let regions = instruction.regions.iter().map(|region| self.region_owning(region, owned));
-        let nested = regions.fold(E::NONE, BitOr::bitor);
+        let mut nested = regions.fold(E::NONE, BitOr::bitor);
+        // These either hold a whole list, or pass its last cell on, which orders them well enough.
+        if instruction.is_loop() || matches!(instruction.op, Op::Fill(_)) {
+            nested = nested.without(E::LINKS);
+        }
         let reading = |presence| match presence {
             Presence::Full => E::LOADS,
             Presence::Settled => E::LOADS | E::FAILS,
@@ -150,6 +165,7 @@ impl Summaries {
             Op::Load { read, check_bounds, presence } => {
                 reading(presence) | E::FAILS.only_if(check_bounds) | E::MUTATES.only_if(read != Read::Fetch)
             }
+            Op::StoreField { write: Write::Define, .. } => E::LINKS,
             Op::StoreField { write, .. } => E::MUTATES | E::WAITS.only_if(write == Write::Replace),
             Op::Store { write: Write::Replace, .. } => E::MUTATES | E::WAITS,
             Op::Store { write: Write::Put, .. } => E::MUTATES,
@@ -157,14 +173,16 @@ impl Summaries {
             Op::Update { check_bounds } => storing() | E::LOADS | E::FAILS.only_if(check_bounds),
             Op::Free | Op::Prefetch => storing(),
             Op::ClearField(_) | Op::ClearElement | Op::Fulfil => E::MUTATES,
-            Op::Fill(fill) if fill.deferred => return E::ALLOCATES | nested.without(E::FAILS),
+            Op::Fill(fill) if fill.deferred => return E::ALLOCATES | nested.without(E::FAILS | E::DIVERGES),
             Op::NewArray | Op::Fill(_) => E::ALLOCATES | E::FAILS,
             Op::Accumulate { presence } => E::ALLOCATES | reading(presence),
             Op::Scratch | Op::Promise | Op::Window { .. } => E::ALLOCATES,
             Op::Spawn(crate::ir::TaskKind::Required) => E::ABORTS,
             Op::Spawn(crate::ir::TaskKind::Lazy) | Op::Lazy => return E::ALLOCATES,
-            Op::Spawn(_) => return nested.without(E::FAILS),
+            Op::Spawn(_) => return nested.without(E::FAILS | E::DIVERGES),
             Op::Iteration => E::WAITS,
+            Op::While(_) | Op::ForEach { .. } => E::DIVERGES,
+            Op::For { info, .. } => E::DIVERGES.only_if(info.wraps),
             Op::Drain => return nested.without(E::WAITS) | E::FAILS,
             _ => E::NONE,
         };

@@ -116,7 +116,7 @@ fn objection(
         Op::While(_)
             if effects
                 .region(&looping.regions[0])
-                .intersects(Effects::MUTATES | Effects::STORES | Effects::ABORTS) =>
+                .intersects(Effects::MUTATES | Effects::LINKS | Effects::STORES | Effects::ABORTS) =>
         {
             Some("its test has an effect, and may run only once")
         }

@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
+use cranelift_entity::PrimaryMap;
 use idopt_core::{Binary, Span};
-use idopt_middle::ir::{Element, Function, Instruction, Op, Region, Type, Value, Values};
+use idopt_middle::ir::{Element, Function, FunctionId, Instruction, Module, Op, Region, Type, Value, Values};
 use idopt_rt::abi::Service;
 use inkwell::context::Context;
 use inkwell::debug_info::DISubprogram;
@@ -13,8 +14,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::arrays::View;
 use super::code::{Code, Note, Word, element_type, lanes, vector_type};
+use super::contention::contended_arrays;
 use super::lifetimes::Lifetimes;
-use super::unfused::{before_jumps, fusable};
+use super::unfused::{fusable, unfused_values};
 use super::{Program, Unit};
 
 #[derive(Clone)]
@@ -53,22 +55,26 @@ pub struct Scope<'c> {
     pub values: &'c Values,
     pub lifetimes: Rc<Lifetimes>,
     pub unfused: Rc<FxHashSet<Value>>,
+    /// The arrays whose slots must be claimed atomically.
+    pub contended: Rc<FxHashSet<Value>>,
     pub is_cold: bool,
     /// How many loops of the source function are around.
     pub loop_depth: usize,
 }
 
 impl<'c> Scope<'c> {
-    pub fn of(function: &'c Function) -> Self {
-        let lifetimes = Rc::new(Lifetimes::of(function));
-        Scope {
+    pub fn of_each_function(module: &'c Module) -> PrimaryMap<FunctionId, Self> {
+        let (mut unfused, mut contended) = (unfused_values(module), contended_arrays(module));
+        let scope = |(id, function): (FunctionId, &'c Function)| Scope {
             name: &function.name,
             values: &function.values,
-            lifetimes,
-            unfused: Rc::new(before_jumps(function)),
+            lifetimes: Rc::new(Lifetimes::of(function)),
+            unfused: Rc::new(std::mem::take(&mut unfused[id])),
+            contended: Rc::new(std::mem::take(&mut contended[id])),
             is_cold: false,
             loop_depth: 0,
-        }
+        };
+        module.functions.iter().map(scope).collect()
     }
 }
 

@@ -10,7 +10,7 @@ use idopt_middle::ir::{Function, FunctionId, Instruction, Module, Op, Presence, 
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::{CallSiteValue, FunctionValue, LLVMTailCallKind};
 
-use super::body::{Body, Scope, slots, word_types};
+use super::body::{Body, slots, word_types};
 use super::code::{Word, signature};
 use super::{Program, Unit};
 
@@ -102,7 +102,7 @@ impl Program<'_, '_> {
     pub(super) fn define_functions(&self) {
         for (id, source) in &self.module.functions {
             let callee = &self.callees.0[id];
-            let mut body = Body::new(self, Scope::of(source), callee.function, source.span);
+            let mut body = Body::new(self, self.scopes[id].clone(), callee.function, source.span);
             body.expansions = if self.unit.options.level >= 2 { expansions(id, &source.body) } else { 0 };
             body.bind(&source.body.parameters, &callee.function.get_params());
             body.tail_region(id, &source.body, &[]);

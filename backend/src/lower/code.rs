@@ -9,7 +9,7 @@ use inkwell::values::{
     BasicMetadataValueEnum, BasicValue, BasicValueEnum, CallSiteValue, FastMathFlags, FunctionValue,
     InstructionOpcode as Opcode, InstructionValue, MetadataValue, PhiValue, PointerValue,
 };
-use inkwell::{AddressSpace, FloatPredicate, IntPredicate};
+use inkwell::{AddressSpace, AtomicOrdering, FloatPredicate, IntPredicate};
 
 use idopt_middle::ir::Element;
 
@@ -289,6 +289,13 @@ impl<'c> Code<'c> {
             if lane_type(value.get_type()) == self.ty(Element::Bool) { self.to_bits(value) } else { value };
         let store = built(self.builder.build_store(address.into_pointer_value(), value));
         self.describe_access(store, value.get_type(), notes);
+    }
+
+    /// Atomically changes a byte from `old` to `new`, and says whether it was `old`.
+    pub fn replace_byte(&self, address: Word<'c>, old: u8, new: u8) -> Word<'c> {
+        let (address, ordering) = (address.into_pointer_value(), AtomicOrdering::Monotonic);
+        let outcome = self.builder.build_cmpxchg(address, self.byte(old), self.byte(new), ordering, ordering);
+        self.members(built(outcome).into())[1]
     }
 
     fn describe_access(&self, access: InstructionValue<'c>, ty: BasicTypeEnum<'c>, notes: &[Note<'c>]) {

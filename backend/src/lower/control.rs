@@ -93,7 +93,16 @@ impl<'c> Body<'_, 'c> {
         state.add(code.current_block(), &[&counters[..], &next].concat());
         let latch = code.branch(goes_on, iteration, end);
         latch_note.inspect(|note| note.attach(latch));
-        code.merge(end, &[skipped, (code.current_block(), next)]).words()
+        let results = code.merge(end, &[skipped, (code.current_block(), next)]).words();
+        if info.wraps {
+            let (forever, extreme) = (code.block(), code.int(if step > 0 { i64::MAX } else { i64::MIN }));
+            self.expect(code.not(code.equals(last, extreme)), forever);
+            let after = code.current_block();
+            code.enter(forever);
+            code.jump(forever);
+            code.enter(after);
+        }
+        results
     }
 
     pub fn while_loop(&mut self, instruction: &'c Instruction) -> Vec<Word<'c>> {

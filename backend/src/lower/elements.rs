@@ -86,10 +86,18 @@ impl<'c> Body<'_, 'c> {
             self.code.store(word.address, self.word(value), &word.notes);
             return Vec::new();
         }
-        self.with_slow_path(
-            |slow| self.write_quickly(&self.tracked_state(&view, offset, slow), &word, write, value, slow),
-            || self.write_slowly(Service::WriteElement, [view.descriptor, offset], write, value),
-        )
+        let quickly = |slow| {
+            let state = self.tracked_state(&view, offset, slow);
+            if !self.scope.contended.contains(&operands[0]) {
+                return self.write_quickly(&state, &word, write, value, slow);
+            }
+            // No one reads the slot before the parallel loop ends, so its state may change first.
+            self.expect(self.code.replace_byte(state.address, EMPTY, FULL), slow);
+            self.code.store(word.address, self.word(value), &word.notes);
+            Vec::new()
+        };
+        let slowly = || self.write_slowly(Service::WriteElement, [view.descriptor, offset], write, value);
+        self.with_slow_path(quickly, slowly)
     }
 
     pub fn update(&mut self, operands: &[Value], check_bounds: bool, change: &'c Region) -> Vec<Word<'c>> {

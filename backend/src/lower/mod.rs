@@ -7,6 +7,7 @@ mod arrays;
 mod body;
 mod calls;
 mod code;
+mod contention;
 mod control;
 mod debug;
 mod elements;
@@ -25,8 +26,9 @@ mod unfused;
 
 use std::cell::RefCell;
 
+use cranelift_entity::PrimaryMap;
 use idopt_core::{Sources, Span};
-use idopt_middle::ir::Module;
+use idopt_middle::ir::{FunctionId, Module};
 use idopt_rt::abi::{PROGRAM_SYMBOL, Role};
 use idopt_rt::description::Encoded;
 use inkwell::attributes::{Attribute, AttributeLoc};
@@ -111,6 +113,7 @@ struct Program<'u, 'c> {
     unit: &'u Unit<'c>,
     module: &'c Module,
     callees: Callees<'c>,
+    scopes: PrimaryMap<FunctionId, Scope<'c>>,
     sites: RefCell<Sites<'c>>,
     debug: Option<DebugInfo<'c>>,
 }
@@ -136,6 +139,7 @@ impl<'c> Unit<'c> {
             unit: self,
             module,
             callees: Callees::declare(self, module),
+            scopes: Scope::of_each_function(module),
             sites: RefCell::new(Sites::new(sources)),
             debug: self
                 .options
@@ -234,7 +238,8 @@ impl<'c> Program<'_, 'c> {
     fn entry_routine(&self) -> Word<'c> {
         let entry = &self.module.functions[self.module.entry];
         let function = self.unit.outlined_function("id.start", false);
-        Body::new(self, Scope::of(entry), function, entry.span).call_entry(self.module.entry);
+        Body::new(self, self.scopes[self.module.entry].clone(), function, entry.span)
+            .call_entry(self.module.entry);
         self.routine(function, Role::Root, entry.span, 0, 0)
     }
 }

@@ -11,7 +11,8 @@ use crate::loops::emit::Emit;
 /// What the names in isl's expressions stand for.
 pub struct Names {
     parameters: FxHashMap<String, Parameter>,
-    pub iterators: FxHashMap<String, Value>,
+    /// Each iterator's value, and a bound on its magnitude.
+    pub iterators: FxHashMap<String, (Value, i128)>,
     /// The parameters that emitted code does arithmetic on.
     pub used: Vec<Parameter>,
 }
@@ -37,15 +38,17 @@ impl Names {
     }
 
     fn emit(&mut self, builder: &mut Builder, expression: &Expression) -> Result<Value> {
-        if magnitude(expression) > i64::MAX.into() {
+        if self.magnitude(expression) > i64::MAX.into() {
             return Err(TooHard);
         }
         match expression {
             Expression::Int(int) => Ok(builder.int(*int)),
-            Expression::Name(name) => self.iterators.get(name).copied().map(Ok).unwrap_or_else(|| {
-                let named = *self.parameters.get(name).ok_or(TooHard)?;
-                Ok(parameter(builder, named))
-            }),
+            Expression::Name(name) => {
+                self.iterators.get(name).map(|known| Ok(known.0)).unwrap_or_else(|| {
+                    let named = *self.parameters.get(name).ok_or(TooHard)?;
+                    Ok(parameter(builder, named))
+                })
+            }
             Expression::Apply(operator, arguments) => self.apply(builder, *operator, arguments),
         }
     }
@@ -99,17 +102,24 @@ impl Names {
             _ => Err(TooHard),
         }
     }
-}
 
-/// A bound on the value and on all its parts, when each name is within the limit.
-fn magnitude(expression: &Expression) -> i128 {
-    match expression {
-        Expression::Int(int) => int.unsigned_abs().into(),
-        Expression::Name(_) => PARAMETER_LIMIT.into(),
-        Expression::Apply(Operator::Multiply, parts) => {
-            parts.iter().map(magnitude).fold(1, i128::saturating_mul)
+    /// A bound on the value and on all its parts, when each parameter is within the limit. An iterator
+    /// may be far larger than that, as in a loop from `4096 * n`.
+    pub fn magnitude(&self, expression: &Expression) -> i128 {
+        match expression {
+            Expression::Int(int) => int.unsigned_abs().into(),
+            Expression::Name(name) => {
+                self.iterators.get(name).map_or(PARAMETER_LIMIT.into(), |known| known.1)
+            }
+            Expression::Apply(operator, parts) => {
+                let parts = parts.iter().map(|part| self.magnitude(part));
+                match operator {
+                    Operator::Multiply => parts.fold(1, i128::saturating_mul),
+                    Operator::Add | Operator::Subtract => parts.fold(0, i128::saturating_add),
+                    _ => parts.fold(1, i128::max),
+                }
+            }
         }
-        Expression::Apply(_, parts) => parts.iter().map(magnitude).fold(0, i128::saturating_add),
     }
 }
 

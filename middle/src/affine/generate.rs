@@ -46,11 +46,12 @@ impl Plan<'_> {
                     last(builder, iterator, condition, names)?,
                     builder.int(0),
                 ];
+                let magnitude = names.magnitude(first).max(names.magnitude(condition));
                 let depth = iterator[1..].parse().map_err(|_| TooHard)?;
                 let inside = numbers(body);
                 let info =
                     LoopInfo { independent: self.is_independent(&inside, depth)?, ..LoopInfo::default() };
-                let region = self.region(builder, Some(iterator), body, names)?;
+                let region = self.region(builder, Some((iterator, magnitude)), body, names)?;
                 let span = self.span_of(&inside, names.iterators.len()).unwrap_or(builder.span);
                 let (op, operands) = (Op::For { step, info }, operands.to_vec());
                 let looping = Instruction { op, operands, regions: vec![region], results: Vec::new(), span };
@@ -74,16 +75,18 @@ impl Plan<'_> {
     fn region(
         &self,
         builder: &mut Builder,
-        iterator: Option<&String>,
+        iterator: Option<(&String, i128)>,
         node: &Node,
         names: &mut Names,
     ) -> Result<Region> {
         let mut outcome = Ok(());
         let region =
             builder.region(Vec::from_iter(iterator.map(|_| Type::Int)).as_slice(), |builder, index| {
-                names.iterators.extend(iterator.cloned().zip(index.first().copied()));
+                names
+                    .iterators
+                    .extend(iterator.map(|(name, magnitude)| (name.clone(), (index[0], magnitude))));
                 outcome = self.node(builder, node, names);
-                names.iterators.retain(|name, _| Some(name) != iterator);
+                names.iterators.retain(|name, _| iterator.is_none_or(|own| own.0 != name));
                 Vec::new()
             });
         outcome.map(|()| region)

@@ -133,7 +133,7 @@ impl<'a> Cutter<'a, '_> {
 
     fn is_cheap(&self, instruction: &Instruction) -> bool {
         let harmless = Effects::LOADS | Effects::FAILS;
-        self.effects.instruction(instruction).without(harmless) == Effects::NONE
+        self.effects.instruction(instruction).is_within(harmless)
             && !instruction
                 .any(&mut |it| it.is_loop() || matches!(it.op, Op::Call(_) | Op::Runtime(_) | Op::Foreign(_)))
     }
@@ -180,7 +180,7 @@ pub fn definers(instructions: &[Instruction]) -> FxHashMap<Value, usize> {
 /// Whether `instruction` may wait, or change anything but `arrays` and what it makes itself.
 pub fn changes_others(instruction: &Instruction, arrays: &[Value], effects: &Summaries) -> bool {
     let mut own = FxHashSet::from_iter(arrays.iter().copied());
-    effects.instruction(instruction).intersects(Effects::MUTATES | Effects::WAITS)
+    effects.instruction(instruction).intersects(Effects::MUTATES | Effects::LINKS | Effects::WAITS)
         || instruction.any(&mut |it| match it.op {
             Op::Fill(_) | Op::Accumulate { .. } => {
                 own.extend(it.regions.iter().flat_map(|region| &region.parameters));

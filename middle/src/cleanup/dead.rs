@@ -4,7 +4,7 @@
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use crate::analysis::calls::CallGraph;
-use crate::effects::Summaries;
+use crate::effects::{Effects, Summaries};
 use crate::ir::*;
 
 pub fn remove_dead_code(module: &mut Module) {
@@ -82,7 +82,10 @@ impl Live {
             || match form {
                 Form::Lenient => effects.instruction(instruction).is_duty(),
                 Form::Ordered => {
-                    !effects.instruction(instruction).is_removable() || instruction.op == Op::Prefetch
+                    let effects = effects.instruction(instruction);
+                    !effects.is_removable()
+                        || effects.intersects(Effects::DIVERGES)
+                        || instruction.op == Op::Prefetch
                 }
             }
     }

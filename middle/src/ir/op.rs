@@ -255,6 +255,8 @@ pub struct LoopInfo {
     pub independent: bool,
     /// The compiler made it for its own bookkeeping. It is not worth vectorising or splitting.
     pub auxiliary: bool,
+    /// It was a `while` loop, whose counter wraps round. It never ends if `last` is the extreme integer.
+    pub wraps: bool,
 }
 
 /// A loop's `bound` operand is its k if the bound is `Exact`, and otherwise 0.
@@ -305,10 +307,13 @@ pub struct Fill {
     pub recurrent: bool,
     /// A barrier holds some store of the recurrence back for a read, so nothing in it may be reordered.
     pub gated: bool,
+    /// The stores are tracked, but proved never to write a slot twice.
+    pub disjoint: bool,
 }
 
 impl Fill {
-    pub const FLAT: Fill = Fill { tracked: false, deferred: false, recurrent: false, gated: false };
+    pub const FLAT: Fill =
+        Fill { tracked: false, deferred: false, recurrent: false, gated: false, disjoint: false };
     pub const TRACKED: Fill = Fill { tracked: true, ..Fill::FLAT };
 }
 

@@ -106,11 +106,12 @@ impl Display for Op {
             Op::LoadField { field, read, presence } => reads(read) + &waits(presence) + &slot(field),
             Op::StoreField { field, write } => writes(write) + &slot(field),
             Op::ClearField(field) => slot(field),
-            Op::Fill(Fill { tracked, deferred, recurrent, gated }) => {
+            Op::Fill(Fill { tracked, deferred, recurrent, gated, disjoint }) => {
                 flag(*tracked, "tracked")
                     + &flag(*deferred, "deferred")
                     + &flag(*recurrent, "recurrent")
                     + &flag(*gated, "gated")
+                    + &flag(*disjoint, "disjoint")
             }
             Op::Accumulate { presence } | Op::Force(presence) => waits(presence),
             Op::Update { check_bounds } => bounds(check_bounds),

@@ -42,6 +42,8 @@ struct Counter {
     /// The loop goes on while the counter compares so with the limit.
     comparison: Comparison,
     limit: Value,
+    /// The limit is a constant that the counter passes without wrapping.
+    has_safe_limit: bool,
 }
 
 impl Counter {
@@ -81,14 +83,14 @@ impl Counter {
             Greater | GreaterOrEqual => step < 0,
             Equal | NotEqual => false,
         };
-        let stops = step.unsigned_abs() == 1
-            || integers.get(&limit).is_some_and(|limit| limit.checked_add(step).is_some());
+        let has_safe_limit = integers.get(&limit).is_some_and(|limit| limit.checked_add(step).is_some());
+        let stops = step.unsigned_abs() == 1 || has_safe_limit;
         (decision.results == test.results
             && values[limit] == Type::Int
             && others.iter().all(is_fixed)
             && approaches
             && stops)
-            .then_some(Counter { slot, step, comparison, limit })
+            .then_some(Counter { slot, step, comparison, limit, has_safe_limit })
     }
 
     /// The counter is still carried, for its final value.
@@ -98,11 +100,13 @@ impl Counter {
         let index = std::mem::replace(&mut body.parameters[self.slot], unused);
         body.parameters.insert(0, index);
         let (first, types) = (initial[self.slot], builder.types_of(&initial));
+        let is_strict = matches!(self.comparison, Comparison::Less | Comparison::Greater);
+        let info = LoopInfo { wraps: !is_strict && !self.has_safe_limit, ..info };
         let count = |builder: &mut Builder, last| {
             let operands = [&[first, last], &looping.operands[..]].concat();
             builder.emit(Op::For { step: self.step, info }, &operands, vec![body], &types)
         };
-        let results = if matches!(self.comparison, Comparison::Less | Comparison::Greater) {
+        let results = if is_strict {
             let starts = builder.compare(self.comparison, first, self.limit);
             let one = builder.int(self.step.signum());
             let last = builder.binary(Binary::Subtract, self.limit, one);

@@ -120,8 +120,7 @@ impl<'a> Producer<'a> {
             .zip(fill.operands.chunks(2))
             .all(|(index, bounds)| ranges.remove(index).is_some_and(|range| range == bounds));
         (element.parameters, element.results) = (index.to_vec(), vec![*value]);
-        let is_simple = effects.region(&element).without(Effects::FAILS | Effects::LOADS | Effects::WAITS)
-            == Effects::NONE
+        let is_simple = effects.region(&element).is_within(Effects::FAILS | Effects::LOADS | Effects::WAITS)
             && !element.any(&mut |each| each.is_loop() || matches!(each.op, Op::Call(_) | Op::Apply { .. }))
             && !element.use_counts().contains_key(&own);
         (*target == own && covers && ranges.is_empty() && is_simple).then(|| Producer {

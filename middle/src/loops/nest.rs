@@ -106,7 +106,7 @@ pub fn is_recomputable(site: &Site, instruction: &Instruction) -> bool {
         Op::Divide { .. } | Op::Table(_) | Op::Tag | Op::If | Op::Cold | Op::Fail => false,
         Op::Call(callee) => {
             let others = site.effects.instruction(inner).without(Effects::FAILS | Effects::LOADS);
-            others != Effects::NONE || !site.callees.sizes.contains_key(&callee)
+            !others.is_within(Effects::NONE) || !site.callees.sizes.contains_key(&callee)
         }
         _ => !is_speculable(site, inner),
     })

@@ -84,7 +84,7 @@ impl Lowering<'_, '_> {
         };
         let independent = matches!(looping.bound, Bound::Independent);
         let auxiliary = matches!(looping.bound, Bound::Auxiliary);
-        let info = LoopInfo { bound, pragmas: looping.pragmas, independent, auxiliary };
+        let info = LoopInfo { bound, pragmas: looping.pragmas, independent, auxiliary, wraps: false };
         let region = |this: &mut Self, own: &[Variable], body: Body<Self>| {
             let extra = this.builder.fresh(&extra);
             let mut region = this.region(&[own, &carried].concat(), |this| body(this, &extra));

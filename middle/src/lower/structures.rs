@@ -15,6 +15,7 @@ const UNBOUNDED: LoopInfo = LoopInfo {
     pragmas: core::LoopPragmas { peel: 0, unroll: core::Unroll::ByCost },
     independent: false,
     auxiliary: false,
+    wraps: false,
 };
 
 /// One slot of a place, which has a slot for each value that it holds.

@@ -201,11 +201,7 @@ impl Attempt<'_> {
     /// The source text of an access, on one line.
     pub fn quote(&self, access: &Access) -> String {
         let text = self.sources.files.get(access.span.file).map_or("", |_| self.sources.text(access.span));
-        let text = if access.kind == Kind::Load {
-            text
-        } else {
-            text.split_once("] =").map_or(text, |it| &text[..=it.0.len()])
-        };
+        let text = if access.kind == Kind::Load { text } else { target_of(text) };
         text.split_whitespace().collect::<Vec<_>>().join(" ")
     }
 
@@ -228,4 +224,14 @@ impl Attempt<'_> {
 
 pub fn sites<'a>(accesses: impl IntoIterator<Item = &'a Access>) -> Vec<Site> {
     accesses.into_iter().flat_map(|access| &access.sites).copied().collect()
+}
+
+/// The part of a clause or a store that comes before its `=`.
+fn target_of(store: &str) -> &str {
+    let mut depth = 0;
+    let is_assignment = |letter: char| {
+        depth += i32::from("[({".contains(letter)) - i32::from("])}".contains(letter));
+        depth == 0 && letter == '='
+    };
+    store.find(is_assignment).map_or(store, |at| store[..at].trim_end_matches([':', '*']))
 }

@@ -54,6 +54,7 @@ impl Attempt<'_> {
             };
             written.push(slots);
         }
+        fill.disjoint = is_disjoint && !is_covered;
         if is_covered {
             fill.tracked = false;
             self.edit(sites(stores), |op| {

@@ -131,9 +131,7 @@ impl Simplifier<'_> {
         let reads_are_stable = self.module.is_lenient && !self.module.clears;
         match instruction.op {
             Op::Load { read, .. } | Op::LoadField { read, .. } => read == Read::Fetch && reads_are_stable,
-            Op::Call(_) => {
-                self.module.effects.instruction(instruction).without(Effects::FAILS) == Effects::NONE
-            }
+            Op::Call(_) => self.module.effects.instruction(instruction).is_within(Effects::FAILS),
             Op::Divide { .. } | Op::After | Op::Table(_) => true,
             _ => instruction.op.is_total(),
         }

@@ -20,7 +20,7 @@ use crate::ir::{Instruction, Value, Values};
 pub const PARAMETER_LIMIT: i64 = 1 << 42;
 
 /// Bounds and comparisons beyond this are left out of the model, so that isl can combine the rest
-/// without leaving 64 bits.
+/// without leaving 64 bits. Code generation checks each expression that isl does give.
 const MODEL_LIMIT: i128 = 1 << 56;
 
 /// A quantity that is fixed while the nest runs.
