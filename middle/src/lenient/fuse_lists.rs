@@ -10,8 +10,10 @@
 //! Ranges, `map`, `filter` and folds are all written in these two forms.
 //!
 //! A list with other uses, or made outside a loop around its consumer, is computed again only if
-//! that is next to free. A comprehension with effects, and a loop with an exact bound, are left.
+//! that costs less than walking its cells. A comprehension with effects or with delayed elements,
+//! and a loop with an exact bound, are left.
 
+use idopt_core::{Binary, Unary};
 use rustc_hash::FxHashMap;
 
 use crate::effects::Summaries;
@@ -62,7 +64,7 @@ impl Fuser<'_> {
                 && !self.effects.instruction(&instruction).is_duty()
             {
                 let generator = &instruction.regions[0];
-                if !generator.use_counts().contains_key(&instruction.result()) {
+                if !generator.use_counts().contains_key(&instruction.result()) && !emits_delay(generator) {
                     self.lists.insert(instruction.result(), (generator.clone(), depth));
                 }
             }
@@ -74,7 +76,8 @@ impl Fuser<'_> {
     fn generator_for(&mut self, consumer: &Instruction, depth: usize) -> Option<Region> {
         let Op::ForEach { .. } = consumer.op else { return None };
         let (generator, made_at) = self.lists.get(&consumer.operands[0])?;
-        let is_alone = self.uses.get(&consumer.operands[0]) == Some(&1) && *made_at == depth;
+        let is_repeated = *made_at < depth;
+        let is_alone = self.uses.get(&consumer.operands[0]) == Some(&1) && !is_repeated;
         let mut emits = 0;
         generator.walk(&mut |each| emits += usize::from(matches!(each.op, Op::Emit { .. })));
         // Effects need the whole list, but nothing would need the token that says it is whole.
@@ -85,7 +88,7 @@ impl Fuser<'_> {
             .iter()
             .chain([&consumer])
             .any(|step| step.op.loop_info().is_some_and(|info| info.bound == LoopBound::Exact));
-        let is_worthwhile = (is_alone || is_cheap(generator))
+        let is_worthwhile = (is_alone || is_cheap(generator, is_repeated))
             && (emits <= 1 || emits * consumer.regions[0].size() <= COPIED_SIZE);
         (!is_bounded && !hides_failure && is_worthwhile)
             .then(|| generator.duplicate(self.builder.values, &mut Substitution::default()))
@@ -109,12 +112,34 @@ impl Fuser<'_> {
     }
 }
 
-fn is_cheap(generator: &Region) -> bool {
-    let mut is_costly = |each: &Instruction| {
-        !(each.op.is_total()
-            || matches!(each.op, Op::For { .. } | Op::Emit { .. } | Op::If | Op::Fail | Op::Divide { .. }))
+/// Whether running the generator again takes only a few cheap instructions for each element. One that
+/// `is_repeated` by a loop must also emit in each iteration, as a filter could do any amount of work
+/// between two elements.
+fn is_cheap(generator: &Region, is_repeated: bool) -> bool {
+    let path = cursor_path(generator);
+    let is_on_path = |each: &Instruction| path.iter().any(|&step| std::ptr::eq(step, each));
+    let loops = path.iter().filter(|step| step.is_loop()).count();
+    let mut is_costly = |each: &Instruction| match each.op {
+        // An inner generator that is mostly empty is a filter too.
+        Op::For { .. } => !is_on_path(each) || (is_repeated && loops > 1),
+        Op::If => is_repeated && is_on_path(each),
+        Op::Unary(unary) => !matches!(unary, Unary::Negate | Unary::Abs | Unary::Not | Unary::IntToFloat),
+        Op::Binary(binary) => binary.is_costly() || (is_repeated && binary == Binary::FloatDivide),
+        // A range with a step divides once, to count its elements.
+        Op::Divide { .. } => is_repeated && !generator.instructions.iter().any(|own| std::ptr::eq(own, each)),
+        Op::Emit { .. } | Op::Fail => false,
+        ref op => !op.is_total(),
     };
     generator.size() <= CHEAP_SIZE && !generator.any(&mut is_costly)
+}
+
+/// Whether an element is delayed. Reading it from its cell starts it, which fusion would lose.
+fn emits_delay(generator: &Region) -> bool {
+    let mut delayed = Vec::<Value>::new();
+    generator.walk(&mut |each| delayed.extend(each.results.iter().filter(|_| each.op == Op::Lazy)));
+    generator.any(&mut |each| {
+        matches!(each.op, Op::Emit { .. }) && each.operands.iter().any(|head| delayed.contains(head))
+    })
 }
 
 /// The instructions that pass the cursor on, each as its last result.

@@ -4,6 +4,9 @@
 //! store into one slot fail the run in any order. A read that does not wait was ordered after the
 //! writers of its array by scheduling, unless dependence analysis ordered a recurrence: that case
 //! shows as a loop that both stores into an array and uses it otherwise.
+//!
+//! Each thread has a scheduler of its own, so an iteration may start tasks as long as none outlives
+//! it. A task that cannot wait ends before its spawner goes on, and a `Drain` ends all of its own.
 
 use rustc_hash::FxHashSet;
 
@@ -30,7 +33,7 @@ pub fn check_independent(site: &Site, values: &Values, counted: Counted) -> Resu
 }
 
 /// Checks that the body can run as part of a chunk.
-pub fn check_can_leave_thread(site: &Site, values: &Values, counted: Counted) -> Result<(), Refusal> {
+pub fn check_can_leave_thread(site: &Site, _values: &Values, counted: Counted) -> Result<(), Refusal> {
     let effects = site.effects.region(counted.body);
     if counted.is_sequential(site) {
         Err("its bound is 1")
@@ -38,23 +41,23 @@ pub fn check_can_leave_thread(site: &Site, values: &Values, counted: Counted) ->
         Err("it does I/O or changes a mutable structure")
     } else if effects.intersects(Effects::WAITS) {
         Err("an iteration may wait for a value")
-    } else if counted.body.any(&mut |instruction| starts_task(instruction, values))
-        || calls(counted.body).iter().any(|callee| site.callees.starting_tasks.contains(callee))
+    } else if starts_builder(counted.body)
+        || calls(counted.body).iter().any(|callee| site.callees.starting_builders.contains(callee))
     {
-        Err("part of an iteration runs as dataflow")
+        Err("an iteration defines elements that may each fail by themselves")
     } else {
         Ok(())
     }
 }
 
-pub fn starts_task(instruction: &Instruction, values: &Values) -> bool {
-    match instruction.op {
-        Op::Spawn(_) | Op::Promise | Op::Group | Op::Drain | Op::Window { .. } => true,
-        Op::Store { .. } | Op::Construct { .. } => {
-            instruction.operands.iter().any(|&operand| values[operand] == Type::Late)
-        }
-        _ => false,
-    }
+/// Whether `region` starts a builder task outside any `Drain`. The first builder to fail is blamed for
+/// a structure's empty slots, and on several threads the timing would decide which that is.
+pub fn starts_builder(region: &Region) -> bool {
+    region.instructions.iter().any(|instruction| match instruction.op {
+        Op::Spawn(TaskKind::Builder) => true,
+        Op::Drain | Op::Spawn(TaskKind::Lazy) => false,
+        _ => instruction.regions.iter().any(starts_builder),
+    })
 }
 
 /// Whether `region` sets a slot of an array from outside it in a way that could overwrite.

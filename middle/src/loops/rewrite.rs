@@ -6,7 +6,7 @@ use petgraph::graphmap::DiGraphMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::counted::{Counted, has_loop};
-use super::independence::{overwrites_foreign_array, starts_task};
+use super::independence::{overwrites_foreign_array, starts_builder};
 use super::reduction::Rounding;
 use crate::Options;
 use crate::effects::Summaries;
@@ -168,8 +168,8 @@ impl Site<'_> {
 /// What matters about a function to a loop that calls it. Each set includes the callers of its members,
 /// except `repeated`, which includes their callees.
 pub struct Callees {
-    /// Those that start tasks, which belong to the thread that schedules them.
-    pub starting_tasks: FxHashSet<FunctionId>,
+    /// Those that start builder tasks, whose failures must be recorded in order.
+    pub starting_builders: FxHashSet<FunctionId>,
     /// Those that may set a slot of their caller's array without tracking it.
     pub overwriting: FxHashSet<FunctionId>,
     /// The number of instructions that a call runs, where no loop or recursion hides it.
@@ -192,7 +192,7 @@ impl Callees {
                 }
             });
         }
-        let (mut starting_tasks, mut overwriting) = (FxHashSet::default(), FxHashSet::default());
+        let (mut starting_builders, mut overwriting) = (FxHashSet::default(), FxHashSet::default());
         let mut sizes = FxHashMap::<FunctionId, usize>::default();
         let callees_first = tarjan_scc(&graph);
         for group in &callees_first {
@@ -202,9 +202,7 @@ impl Callees {
                     set.extend(group);
                 }
             };
-            close(&mut starting_tasks, &|function| {
-                function.body.any(&mut |instruction| starts_task(instruction, &function.values))
-            });
+            close(&mut starting_builders, &|function| starts_builder(&function.body));
             close(&mut overwriting, &|function| overwrites_foreign_array(&function.body));
             let body = &module.functions[group[0]].body;
             if group.len() > 1 || graph.contains_edge(group[0], group[0]) {
@@ -220,7 +218,7 @@ impl Callees {
                 repeated.extend(graph.neighbors(id));
             }
         }
-        Callees { starting_tasks, overwriting, sizes, repeated }
+        Callees { starting_builders, overwriting, sizes, repeated }
     }
 }
 
