@@ -17,7 +17,6 @@ mod parsing;
 pub mod preprocess;
 mod print;
 mod settings;
-#[allow(dead_code, reason = "the front ends are taking these up")]
 mod slips;
 mod source;
 mod verify;
@@ -66,10 +65,8 @@ pub struct Reading {
 /// Compiles a program to Core.
 pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) -> Result<Program, Failure> {
     let program = match settings.language_of(request) {
-        Language::Id => {
-            let sources = &mut reading.sources;
-            id::compile(request, sources).map_err(|failure| nouveau::suggest(failure, sources))?
-        }
+        Language::Id => id::compile(request, settings, reading)
+            .map_err(|failure| nouveau::suggest(failure, &reading.sources))?,
 
         Language::Nouveau => nouveau::compile(request, settings, reading)?,
 
@@ -96,6 +93,5 @@ pub fn check(request: &Request, settings: &Settings, reading: &mut Reading) -> R
 
 /// Checks an Id 90.1 program, and names its top-level functions whose declared type has no variable.
 pub fn exports(request: &Request, reading: &mut Reading) -> Result<Vec<String>, Failure> {
-    let sources = &mut reading.sources;
-    id::exports(request, sources).map_err(|failure| nouveau::suggest(failure, sources))
+    id::exports(request, reading).map_err(|failure| nouveau::suggest(failure, &reading.sources))
 }

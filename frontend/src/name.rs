@@ -60,6 +60,11 @@ impl<T: Clone> Names<T> {
         Some(self.declarations.get(key)?.last()?.meaning.clone())
     }
 
+    /// The name as its visible declaration spells it.
+    pub fn declared(&self, key: &str) -> Option<&Name> {
+        Some(&self.declarations.get(key)?.last()?.name)
+    }
+
     /// The declaration in the innermost scope.
     pub fn local(&self, key: &str) -> Option<(T, Span)> {
         let last = self.declarations.get(key)?.last()?;
@@ -67,13 +72,15 @@ impl<T: Clone> Names<T> {
     }
 
     /// The declaration that `used` means, and one that it hides, if `used` is spelt only like the hidden one.
-    #[allow(dead_code, reason = "the front ends are taking this up")]
     pub fn hidden_by_case(&self, used: &Name) -> Option<(&Name, &Name)> {
         let (inner, outer) = self.declarations.get(&used.key)?.split_last()?;
         if inner.name.spelling == used.spelling {
             return None;
         }
-        let meant = outer.iter().rev().find(|outer| outer.name.spelling == used.spelling)?;
+        let meant = outer
+            .iter()
+            .rev()
+            .find(|outer| outer.depth < inner.depth && outer.name.spelling == used.spelling)?;
         Some((&inner.name, &meant.name))
     }
 

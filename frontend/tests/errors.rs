@@ -28,6 +28,11 @@ fn names() {
 }
 
 #[test]
+fn habits() {
+    snapshot("habits", include_str!("errors/habits.id"));
+}
+
+#[test]
 fn types() {
     snapshot("types", include_str!("errors/types.id"));
 }

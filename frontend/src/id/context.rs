@@ -22,7 +22,14 @@ pub struct Context<'s> {
     /// The first spelling of each symbol, by its lower case.
     symbols: FxHashMap<String, String>,
     pub library: Library,
+    /// The program repeats the declaration of a standard type.
+    pub restates_a_type: bool,
+    /// Such a declaration names the standard type, and makes no new one.
+    pub merges_restated_types: bool,
     pub errors: Vec<Diagnostic>,
+    /// For an error at one of these places, a better hint than the error itself can give.
+    pub hints: FxHashMap<Span, String>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 impl<'s> Context<'s> {
@@ -36,15 +43,19 @@ impl<'s> Context<'s> {
             declared_instances: Vec::new(),
             symbols: FxHashMap::default(),
             library: Library::default(),
+            restates_a_type: false,
+            merges_restated_types: false,
             errors: Vec::new(),
+            hints: FxHashMap::default(),
+            warnings: Vec::new(),
         };
         library::load(&mut context);
         context
     }
 
     pub fn add_binder(&mut self, name: &str, span: Span) -> Binder {
-        let name = name.into();
-        self.binders.push(BinderInfo { name, span, scheme: None, reach: Reach::NOWHERE, builtin: None })
+        let (name, reach) = (name.into(), Reach::NOWHERE);
+        self.binders.push(BinderInfo { name, span, hides: None, scheme: None, reach, builtin: None })
     }
 
     /// A symbol is an identifier, so `\North` is `\north`.
@@ -84,6 +95,11 @@ impl<'s> Context<'s> {
         let mut errors = std::mem::take(&mut self.errors);
         errors.sort_by_key(|error| (error.span().file, error.span().start));
         errors.dedup_by_key(|error| error.span());
+        for error in &mut errors {
+            if let Some(hint) = self.hints.remove(&error.span()) {
+                error.hint = Some(hint);
+            }
+        }
         Err(Failure::Rejected(errors))
     }
 }
@@ -97,6 +113,8 @@ pub struct BinderInfo {
     /// Empty if the compiler made it.
     pub name: Rc<str>,
     pub span: Span,
+    /// The program's variable of the same name in an outer scope.
+    pub hides: Option<Binder>,
     /// `None` until inference reaches it.
     pub scheme: Option<Rc<Scheme>>,
     pub reach: Reach,
@@ -164,7 +182,7 @@ pub struct OverloadInfo {
     pub has_effects: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Data(u32);
 entity_impl!(Data, "data");
 

@@ -63,6 +63,44 @@ impl Expr {
             _ => false,
         }
     }
+
+    /// The expressions directly inside it. A block's statements come in the order of their dependences.
+    pub fn children(&self) -> Vec<&Self> {
+        match &self.kind {
+            ExprKind::Error | ExprKind::Constant(_) | ExprKind::Use(..) | ExprKind::Overloaded(_) => {
+                Vec::new()
+            }
+            ExprKind::Tuple(components) => components.iter().collect(),
+            ExprKind::Apply(first, rest) | ExprKind::ArrayLiteral { bounds: first, elements: rest, .. } => {
+                [&**first].into_iter().chain(rest).collect()
+            }
+            ExprKind::Function { clauses, .. } => clauses.iter().map(|clause| &clause.body).collect(),
+            ExprKind::Case(scrutinee, clauses) => {
+                [&**scrutinee].into_iter().chain(clauses.iter().map(|clause| &clause.body)).collect()
+            }
+            ExprKind::If(parts) => parts.iter().collect(),
+            ExprKind::Block(block) => {
+                let values = block.groups.iter().flatten().map(|&at| &block.statements[at].value);
+                values.chain([&block.result]).collect()
+            }
+            ExprKind::Construct(_, fields) => fields.iter().flatten().collect(),
+            ExprKind::Delayed(inner)
+            | ExprKind::Collect(_, inner)
+            | ExprKind::Yield(_, inner)
+            | ExprKind::Seal { member: inner, .. } => vec![inner],
+            ExprKind::Read(place) => place.operands().collect(),
+            ExprKind::Write(place, value) => place.operands().chain([&**value]).collect(),
+            ExprKind::Range(range) => [&range.first, &range.last].into_iter().chain(&range.step).collect(),
+            ExprKind::Loop(each) => each.inputs().chain([&each.control, &each.body, &each.finally]).collect(),
+            ExprKind::Arrays(arrays) => arrays.parts().collect(),
+            ExprKind::Accumulate(it) => {
+                it.initial.iter().flat_map(Arrays::parts).chain([&it.operators]).chain(&it.clauses).collect()
+            }
+            ExprKind::Define { index, values, .. } | ExprKind::Update { indices: index, values, .. } => {
+                vec![index, values]
+            }
+        }
+    }
 }
 
 pub enum ExprKind {
@@ -218,6 +256,13 @@ pub struct Place {
     pub selector: Selector,
 }
 
+impl Place {
+    fn operands(&self) -> impl Iterator<Item = &Expr> {
+        let index = if let Selector::Index(index) = &self.selector { Some(index) } else { None };
+        [&self.object].into_iter().chain(index)
+    }
+}
+
 pub enum Selector {
     Index(Expr),
     Field(Field),
@@ -248,6 +293,16 @@ pub struct Loop {
     pub finally: Expr,
     pub bound: Bound,
     pub pragmas: LoopPragmas,
+    /// It was written as a comprehension's generator.
+    pub is_generator: bool,
+}
+
+impl Loop {
+    /// Its bound and its initial values.
+    pub fn inputs(&self) -> impl Iterator<Item = &Expr> {
+        let bound = if let Bound::Exact(bound) = &self.bound { Some(bound) } else { None };
+        bound.into_iter().chain(self.carried.iter().map(|carried| &carried.initial))
+    }
 }
 
 pub struct Carried {
@@ -267,6 +322,12 @@ pub struct Arrays {
     pub arrays: Vec<Binder>,
     pub bounds: Expr,
     pub clauses: Vec<Expr>,
+}
+
+impl Arrays {
+    fn parts(&self) -> impl Iterator<Item = &Expr> {
+        [&self.bounds].into_iter().chain(&self.clauses)
+    }
 }
 
 pub struct Accumulate {

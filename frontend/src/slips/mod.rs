@@ -9,7 +9,6 @@ use idopt_core::Span;
 
 use crate::Diagnostic;
 use crate::name::Name;
-#[allow(unused_imports, reason = "the front ends are taking this up")]
 pub use remainder::remainder_comment;
 
 /// A loop's body binds `name` anew where the value for the next iteration was meant. `keyword` is

@@ -18,7 +18,7 @@ impl Inference<'_, '_> {
             ExprKind::Use(binder, arguments) => self.use_binder(*binder, arguments, span),
             ExprKind::Overloaded(overload) => self.use_overload(*overload, span),
             ExprKind::Tuple(components) => self.tuple(components, expected),
-            ExprKind::Apply(function, arguments) => self.application(function, arguments),
+            ExprKind::Apply(function, arguments) => self.application(function, arguments, span),
             ExprKind::Function { clauses, .. } => self.function(clauses, expected),
             ExprKind::Case(scrutinee, clauses) => {
                 let scrutinee = self.infer(scrutinee);
@@ -124,11 +124,12 @@ impl Inference<'_, '_> {
         })
     }
 
-    fn application(&mut self, function: &mut Expr, arguments: &mut [Expr]) -> Type {
+    fn application(&mut self, function: &mut Expr, arguments: &mut [Expr], span: Span) -> Type {
         let start = self.pending.len();
         let mut ty = self.infer(function);
         let own = if function.is_immediate() { self.pending.split_off(start) } else { Vec::new() };
         let errors = self.context.errors.len();
+        self.suspect_grouping(function, arguments, span);
         for (position, argument) in arguments.iter_mut().enumerate() {
             let (parameter, result) = self.open_function(ty).unwrap_or_else(|| {
                 let error = messages::not_a_function(self.context, function, position, argument.span);
@@ -138,6 +139,7 @@ impl Inference<'_, '_> {
             self.check(argument, parameter);
             ty = result;
         }
+        self.suspect_negative_argument(function, arguments, span);
         // The arguments usually settle the function's overloading, and with it the result's type.
         if self.context.errors.len() == errors {
             own.into_iter().for_each(|constraint| self.try_now(constraint));

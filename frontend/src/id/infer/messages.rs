@@ -4,6 +4,7 @@ use idopt_core::{Mutability, Span};
 
 use crate::diagnostic::count;
 use crate::id::context::{Binder, Constraint, Context, Overload};
+use crate::id::habits::{self, text_after, text_before};
 use crate::id::tree::{Expr, ExprKind, Signature};
 use crate::id::types::{Head, Mismatch, Shower, Type};
 use crate::{Diagnostic, limits};
@@ -26,7 +27,28 @@ pub fn mismatch(
     let error = Diagnostic::new(span, "mismatched types").label(label);
     let is_delay = |head| head == Head::Data(context.library.data("delay"));
     let text = context.sources.text(span);
+    let (before, after) = (text_before(context.sources, span), text_after(context.sources, span));
     match (context.types.head(found), context.types.head(expected)) {
+        (Some(Head::Float), Some(Head::Int)) if before.ends_with('^') => {
+            error.hint(match text.parse::<f64>() {
+                Ok(0.5) => "`^` takes an int exponent; a square root is written `sqrt x`".into(),
+                Ok(whole) if whole.fract() == 0.0 => format!("`^` takes an int exponent; write `{whole}`"),
+                _ => habits::FLOAT_POWER.into(),
+            })
+        }
+        (Some(Head::Int), Some(Head::Float)) if after.starts_with('^') => error.hint(
+            "`^` raises a float, as in `2.0 ^ k` or `float n ^ 2`; for ints, write `n * n` or `ash 1 k`",
+        ),
+        (Some(Head::Void), _) if is_loop(text) => error.hint("a loop's value follows `finally`"),
+        (Some(Head::Data(one)), Some(Head::Data(other)))
+            if one != other && context.data[one].name.key == context.data[other].name.key =>
+        {
+            let [first, second] = [one.min(other), one.max(other)].map(|data| &context.data[data].name);
+            let hidden = if context.sources.is_library(first.span) { "the standard" } else { "another" };
+            error
+                .also(second.span, format!("this is not the same type as {hidden} `{first}`"))
+                .hint("rename this type, or delete its declaration")
+        }
         (Some(Head::Int), Some(Head::Float)) if text.parse::<i64>().is_ok() => {
             error.hint(format!("write `{text}.0`"))
         }
@@ -38,14 +60,19 @@ pub fn mismatch(
         (Some(Head::Function), Some(other)) if other != Head::Function => {
             error.hint("is an argument missing?")
         }
-        (Some(Head::Int | Head::Float), Some(Head::Function)) => {
-            error.hint("`f -1` subtracts from `f`; a negative argument needs parentheses: `f (-1)`")
+        (Some(Head::Int | Head::Float), Some(Head::Function)) if before.ends_with('-') => {
+            error.hint(habits::NEGATIVE_ARGUMENT)
         }
         (Some(found), Some(other)) if is_delay(found) && !is_delay(other) => {
             error.hint("`force` gives a delay's value")
         }
         _ => error,
     }
+}
+
+fn is_loop(text: &str) -> bool {
+    let first_word = text.strip_prefix('{').and_then(|rest| rest.split_whitespace().next());
+    first_word.is_some_and(|word| ["for", "while"].iter().any(|it| it.eq_ignore_ascii_case(word)))
 }
 
 pub fn not_a_function(context: &Context, function: &Expr, accepted: usize, argument: Span) -> Diagnostic {
@@ -107,6 +134,9 @@ pub fn no_instance(context: &Context, overload: Overload, constraint: Constraint
         return error
             .hint("test for an empty list with `nil? xs`, and compare lists with `eq~list (==) xs ys`");
     }
+    if &*info.name.key == "length" && matches!(operand, Some(Head::Array { .. })) {
+        return error.hint(habits::SIZE);
+    }
     let mut names: Vec<String> =
         info.instances.iter().map(|&it| format!("`{}`", context.binders[it].name)).collect();
     names.extend(info.family.map(|family| format!("`{}~nD_array`", family.name)));
@@ -149,11 +179,23 @@ pub fn wrong_subscript(context: &mut Context, constraint: Constraint, actual: Ty
         let label = format!("expected {}, found {}", shower.show(used_element), shower.show(element));
         return at_site(constraint, "mismatched types".into()).label(format!("{label} in this {array}"));
     }
-    at_site(constraint, "this subscript does not fit the array".into()).label(format!(
+    let error = at_site(constraint, "this subscript does not fit the array".into()).label(format!(
         "this {array} takes {}, not {}",
         shower.show(index),
         shower.show(used_index)
-    ))
+    ));
+    let is_chained = text_after(context.sources, constraint.origin).starts_with('[');
+    match (context.types.head(index), context.types.head(element)) {
+        (Some(Head::Tuple), _) if is_chained => {
+            error.hint("all the indices go in one pair of brackets: `A[i,j]`")
+        }
+        (Some(Head::Int), Some(Head::Array { .. }))
+            if context.types.head(used_index) == Some(Head::Tuple) =>
+        {
+            error.hint("an array of arrays takes one index at a time: `A[i][j]`")
+        }
+        _ => error,
+    }
 }
 
 pub fn not_an_instance(context: &Context, overload: Overload, ty: Type, span: Span) -> Diagnostic {

@@ -4,7 +4,9 @@
 //! types leave open, and each use of the function takes a copy. Whatever is still open at the end
 //! gets a default.
 
+mod arguments;
 mod arrays;
+mod calls;
 mod expr;
 mod group;
 mod messages;
@@ -19,10 +21,12 @@ use super::context::{Binder, Constraint, Context, Operation, Overload, Reach, Sc
 use super::tree::Expr;
 use super::types::Type;
 
-pub fn program(context: &mut Context, program: &mut Expr) {
+/// What the entry's type leaves open is taken from `arguments`, the ARGs.
+pub fn program(context: &mut Context, program: &mut Expr, arguments: &[String]) {
     let mut inference = Inference::new(context);
-    inference.infer(program);
+    let entry = inference.infer(program);
     inference.check_instances();
+    inference.fit_arguments(entry, arguments);
     inference.settle();
 }
 

@@ -8,6 +8,7 @@ use idopt_core::{Mutability, Span};
 use super::token::{Spanned, Token};
 use crate::Diagnostic;
 use crate::array_name::ArrayName;
+use crate::id::habits::COMMENT;
 use crate::limits;
 use crate::parsing::decimal_length;
 
@@ -54,6 +55,7 @@ impl<'a> Lexer<'a> {
             self.at += length;
             return self.number(start);
         }
+        self.refuse_foreign_comment()?;
         let mut ahead = self.rest().chars();
         match (ahead.next(), ahead.next(), ahead.next()) {
             (Some('"'), ..) => self.string(),
@@ -65,6 +67,24 @@ impl<'a> Lexer<'a> {
             (Some(first), ..) if is_name_character(first) => self.word(),
             _ => self.sign(),
         }
+    }
+
+    /// Skips a comment of C or Python, whose text would only cause more errors.
+    fn refuse_foreign_comment(&mut self) -> Lexed<()> {
+        use Token::{Barrier, Do, Semicolon};
+        let starts_statement = matches!(self.tokens.last(), None | Some((_, Semicolon | Barrier | Do, _)));
+        let (opener, closer, hint) = match self.rest().as_bytes() {
+            [b'/', b'*', ..] => ("/*", "*/", COMMENT),
+            [b'/', b'/', ..] if starts_statement => ("//", "\n", COMMENT),
+            [b'/', b'/', ..] => ("//", "\n", "a comment starts with `%`, and `div a b` divides two ints"),
+            [b'#', ..] if starts_statement => ("#", "\n", COMMENT),
+            _ => return Ok(()),
+        };
+        let start = self.at;
+        self.at += opener.len();
+        let error = self.error(start, format!("unexpected `{opener}`")).hint(hint);
+        self.at += self.rest().find(closer).map_or(self.rest().len(), |at| at + closer.len());
+        Err(error)
     }
 
     fn word(&mut self) -> Lexed<Token<'a>> {

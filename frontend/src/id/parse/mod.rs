@@ -13,11 +13,13 @@ lalrpop_util::lalrpop_mod!(
 
 use idopt_core::{FileId, Sources, Span};
 use lalrpop_util::ParseError;
+use rustc_hash::FxHashSet;
 
+use super::habits;
 use super::syntax::{Expr, ExprKind, Literal, Statement, StatementKind};
 pub use crate::parsing::whole_file;
 use crate::parsing::{Unexpected, text_of};
-use crate::{Diagnostic, Failure, Input, include, limits};
+use crate::{Diagnostic, Failure, Input, include, limits, slips};
 use token::{Spanned, Token};
 
 pub type Parsed<T> = Result<T, Vec<Diagnostic>>;
@@ -78,6 +80,25 @@ pub fn expression(sources: &Sources, span: Span) -> Parsed<Expr> {
         .map_err(|error| vec![explain(error, &tokens, sources, span.file)])
 }
 
+/// A warning for each `%` in the program's files that looks like the remainder of C and Python.
+pub fn remainder_comments(sources: &Sources) -> Vec<Diagnostic> {
+    let (mut names, mut operands) = (FxHashSet::default(), Vec::new());
+    for file in sources.files.keys() {
+        let Ok(text) = text_of(sources, file) else { continue };
+        for (start, token, end) in lexer::tokenise(text, whole_file(sources, file)).unwrap_or_default() {
+            match token {
+                Token::Name(name) => _ = names.insert(name.to_lowercase()),
+                Token::Int(_) | Token::CloseParenthesis | Token::CloseBracket => {}
+                _ => continue,
+            }
+            operands.push(Span { file, start, end });
+        }
+    }
+    let warning =
+        |operand| slips::remainder_comment(sources, operand, |word| names.contains(word), "mod a b");
+    operands.into_iter().filter_map(warning).collect()
+}
+
 fn scan(sources: &Sources, span: Span) -> Parsed<(Vec<Spanned<'_>>, Vec<usize>)> {
     let text = text_of(sources, span.file).map_err(|error| vec![error])?;
     let mut tokens = lexer::tokenise(text, span)?;
@@ -104,6 +125,9 @@ fn explain(
     let before = &tokens[..tokens.partition_point(|&(at, ..)| at < start)];
     let starts_line =
         before.last().is_some_and(|&(at, ..)| sources.text(Span { start: at, ..span }).contains('\n'));
+    if habits::follows_hash_comment(sources, span) {
+        return error.hint(habits::COMMENT);
+    }
     match advise(before, &token, &expected, starts_line) {
         Some(hint) => error.hint(hint),
         None if token.is_reserved_word() && !expected.contains(&"+") && expected.contains(&"name") => {
@@ -142,9 +166,18 @@ fn advise(before: &[Spanned], found: &Token, expected: &[&str], starts_line: boo
     use Token::*;
     let ends_statement = expected.contains(&";");
     Some(match (before.last().map(|(_, token, _)| token), found) {
-        (Some(Bang | Slash), Equals) => "\"not equal\" is written `<>`",
+        (Some(Bang), Equals) => "\"not equal\" is written `<>`",
+        (Some(Slash), Equals) => "\"not equal\" is written `<>`, and an update in a loop `next x = x / y`",
+        (Some(Plus | Minus | Star), Equals) | (Some(DoublePlus), Semicolon | CloseBrace | Finally) => {
+            "a name has one value; a loop gives it the next one with `next x = x + 1`"
+        }
+        (Some(Colon), Equals) => "a binding is written `x = e`",
+        (_, OpenBracket) if expected.contains(&"if") => {
+            "a list is written `1 : 2 : Nil`, and an array `{array (1,2) of 1 2}`"
+        }
+        (_, Bang) if expected.contains(&"if") => "negation is written `not x`",
+        (Some(Less), Less) | (Some(Greater), Greater) => "`ash x n` shifts left, and `ash x (-n)` right",
         (Some(Star), Star) => "a power is written `x ^ n`",
-        (Some(Slash), Slash | Star) | (None, Slash) => "a comment starts with `%`",
         (_, Equals) if expected.contains(&"then") || expected.contains(&"do") || expected.contains(&")") => {
             "equality is written `==`"
         }

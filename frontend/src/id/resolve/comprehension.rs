@@ -71,7 +71,16 @@ impl Resolver<'_, '_> {
             self.bind_element(pattern, body)
         };
         let (finally, pragmas) = (Expr::void(span), LoopPragmas::default());
-        let each = Loop { element, control: source, carried: Vec::new(), body, finally, bound, pragmas };
+        let each = Loop {
+            element,
+            control: source,
+            carried: Vec::new(),
+            body,
+            finally,
+            bound,
+            pragmas,
+            is_generator: true,
+        };
         Expr::new(ExprKind::Loop(Box::new(each)), span)
     }
 

@@ -17,7 +17,7 @@ use crate::id::syntax::{self, Name, StatementKind, TypeBody, TypeHead, TypeKind}
 use crate::id::types::{GENERIC, Head, Type};
 use crate::{Diagnostic, limits};
 
-const PRIMITIVE_TYPES: [(&str, Head); 7] = [
+pub(super) const PRIMITIVE_TYPES: [(&str, Head); 7] = [
     ("void", Head::Void),
     ("int", Head::Int),
     ("float", Head::Float),
@@ -52,7 +52,10 @@ impl Resolver<'_, '_> {
         for statement in statements {
             match &statement.kind {
                 StatementKind::Type(head, TypeBody::Synonym(ty)) => synonyms.push((head, ty)),
-                StatementKind::Type(head, body) => bodies.push((self.declare_data(head), body)),
+                StatementKind::Type(head, body) => match self.restated(head, body) {
+                    Some(standard) => self.declare_standard(&head.name, body, standard),
+                    None => bodies.push((self.declare_data(head), body)),
+                },
                 StatementKind::Abstype { head, .. } => _ = self.declare_data(head),
                 _ => {}
             }
@@ -136,15 +139,20 @@ impl Resolver<'_, '_> {
                     let derived = |suffix: String| Name::new(&format!("{name}{suffix}"), name.span);
                     let fields = (1..).map(|position| derived(format!("_{position}"))).zip(fields);
                     let constructor = self.add_constructor(data, name, fields, variables);
-                    self.declare_value(name, Value::Constructor(constructor));
-                    self.scope.constructors.declare(name, constructor);
-                    let predicate = derived("?".into());
-                    if self.scope.values.local(&predicate.key).is_none() {
-                        self.scope.values.declare(&predicate, Value::Predicate(constructor));
-                    }
+                    self.declare_constructor(name, constructor);
                 }
             }
             TypeBody::Synonym(_) => unreachable!("a synonym has no constructors"),
+        }
+    }
+
+    /// Also declares its predicate.
+    pub(super) fn declare_constructor(&mut self, name: &Name, constructor: Constructor) {
+        self.declare_value(name, Value::Constructor(constructor));
+        self.scope.constructors.declare(name, constructor);
+        let predicate = Name::new(&format!("{name}?"), name.span);
+        if self.scope.values.local(&predicate.key).is_none() {
+            self.scope.values.declare(&predicate, Value::Predicate(constructor));
         }
     }
 

@@ -8,6 +8,7 @@ use crate::id::context::{Binder, Scheme};
 use crate::id::syntax::{self, ExprKind as Syntax, Name, Operator, StatementKind};
 use crate::id::tree::{Clause, Constant, Expr, ExprKind, Pattern, Range, Role};
 use crate::id::types::{GENERIC, Head};
+use crate::id::{habits, warn};
 use crate::{Diagnostic, limits};
 
 impl Resolver<'_, '_> {
@@ -73,6 +74,9 @@ impl Resolver<'_, '_> {
                 ("`_` is not a value", "it leaves an I- or M-field empty; the void value is `()`")
             }
             Syntax::Marked(..) => ("this is a pattern, not a value", "negation is written `not x`"),
+            _ if habits::follows_hash_comment(self.context.sources, span) => {
+                ("`#` delays only a component of a structure", habits::COMMENT)
+            }
             _ => ("`#` delays only a component of a structure", "write `{# e}` and `force` it"),
         };
         self.fail(Diagnostic::new(span, title).hint(hint))
@@ -107,9 +111,9 @@ impl Resolver<'_, '_> {
     pub(super) fn unknown_value(&mut self, name: &Name) -> Expr {
         let known = self.scope.values.spellings().chain(self.context.library.spellings());
         let error = self.unknown("name", name, known);
-        self.fail(match name.key.starts_with('\'') {
-            true => error.hint("a string is written in double quotes"),
-            false => error,
+        self.fail(match habits::unknown_name(&name.key) {
+            Some(hint) => error.hint(hint),
+            None => error,
         })
     }
 
@@ -150,6 +154,9 @@ impl Resolver<'_, '_> {
     fn binary(&mut self, operator: Operator, at: Span, operands: &[syntax::Expr], span: Span) -> Expr {
         if operator == Operator::Cons {
             return self.constructor_term(self.context.library.constructor("cons"), operands, span);
+        }
+        if let (Operator::Power, [base, exponent]) = (operator, operands) {
+            self.context.warnings.extend(warn::negated_base(self.context.sources, base, exponent));
         }
         let operands = self.expressions(operands);
         self.operator(operator, operands, at, span)

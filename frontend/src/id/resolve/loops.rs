@@ -36,10 +36,8 @@ impl Resolver<'_, '_> {
                 None => (None, body),
             };
             let carried = carried_with_next;
-            Expr::new(
-                ExprKind::Loop(Box::new(Loop { element, control, carried, body, finally, bound, pragmas })),
-                span,
-            )
+            let each = Loop { element, control, carried, body, finally, bound, pragmas, is_generator: false };
+            Expr::new(ExprKind::Loop(Box::new(each)), span)
         })
     }
 
@@ -71,7 +69,9 @@ impl Resolver<'_, '_> {
                 }
             };
             let binder = self.context.add_binder(&name.spelling, name.span);
-            self.scope.values.declare(name, Value::Variable(binder));
+            // To the reader it is the outer variable still, however `next` spells it.
+            let declared = self.scope.values.declared(&name.key).unwrap_or(name).clone();
+            self.scope.values.declare(&declared, Value::Variable(binder));
             carried.push((name, binder, initial));
         }
         carried

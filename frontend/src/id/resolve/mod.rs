@@ -8,6 +8,7 @@ mod declare;
 mod expr;
 mod loops;
 mod pattern;
+mod restated;
 mod scope;
 mod structure;
 
@@ -18,9 +19,10 @@ use super::context::{Binder, Constructor, Context, Scheme};
 use super::library;
 use super::syntax::{self, Name};
 use super::tree::{Expr, ExprKind, Role};
-use crate::{Diagnostic, limits};
+use crate::{Diagnostic, limits, slips};
 pub use scope::{Scope, Value};
 
+#[derive(Clone, Copy)]
 pub enum Entry<'a> {
     Main { required: bool },
     Expression(&'a syntax::Expr),
@@ -151,7 +153,13 @@ impl<'a, 's> Resolver<'a, 's> {
         };
         let namesake = if let Value::Variable(binder) = value { self.namesakes.get(&binder) } else { None };
         let meant = namesake.filter(|&&it| self.context.constructor(it).name.spelling == name.spelling);
-        Some(meant.map_or(value, |&constructor| Value::Constructor(constructor)))
+        if let Some(&constructor) = meant {
+            return Some(Value::Constructor(constructor));
+        }
+        if let Some((inner, outer)) = self.scope.values.hidden_by_case(name) {
+            self.context.warnings.push(slips::hidden_by_case(name, inner, outer));
+        }
+        Some(value)
     }
 
     /// A library name, whatever the program has declared.

@@ -84,6 +84,9 @@ impl Resolver<'_, '_> {
 
     pub(super) fn declare_variable(&mut self, name: &Name) -> Binder {
         let binder = self.context.add_binder(&name.spelling, name.span);
+        if let Some(Value::Variable(outer)) = self.scope.values.get(&name.key) {
+            self.context.binders[binder].hides = Some(outer);
+        }
         self.declare_value(name, Value::Variable(binder));
         binder
     }

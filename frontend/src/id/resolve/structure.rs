@@ -5,6 +5,7 @@ use idopt_core::{DataStyle, Mutability, Span};
 use super::Resolver;
 use crate::Diagnostic;
 use crate::id::context::{Constructor, Field};
+use crate::id::habits;
 use crate::id::syntax::{self, ExprKind as Syntax, Mark, Name};
 use crate::id::tree::{Clause, Expr, ExprKind, Pattern, PatternKind, Place, Selector};
 
@@ -117,7 +118,11 @@ impl Resolver<'_, '_> {
         let (local, standard) = (&self.scope.fields, &self.context.library.scope.fields);
         let field = local.get(&name.key).or_else(|| standard.get(&name.key));
         if field.is_none() {
-            self.report(self.unknown("field", name, local.spellings().chain(standard.spellings())));
+            let error = self.unknown("field", name, local.spellings().chain(standard.spellings()));
+            self.report(match &*name.key {
+                "length" | "size" | "shape" if error.hint.is_none() => error.hint(habits::SIZE),
+                _ => error,
+            });
         }
         field
     }
