@@ -25,6 +25,10 @@ pub fn inputs(files: &[PathBuf], folder: &Path) -> Result<Vec<OsString>, Error> 
             has_fortran |= is_fortran;
             inputs.push(object.into());
         } else {
+            // One that has a soname is sought by that name, and not at the path that it was linked from.
+            if let Some(folder) = file.parent().filter(|_| suffix != "o" && suffix != "a") {
+                inputs.extend(["-Xlinker".into(), "-rpath".into(), "-Xlinker".into(), folder.into()]);
+            }
             inputs.push(file.into());
         }
     }

@@ -61,12 +61,15 @@ impl Settings {
     /// The companions that are C or Fortran sources, objects or libraries, by their suffixes.
     pub fn foreign_files(&self) -> Vec<PathBuf> {
         const SUFFIXES: [&str; 11] = ["c", "f", "for", "ftn", "f90", "f95", "f03", "f08", "o", "a", "so"];
-        let has = |path: &Path, suffix| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(suffix));
-        self.companions
-            .iter()
-            .filter(|path| SUFFIXES.iter().any(|suffix| has(path, suffix)))
-            .cloned()
-            .collect()
+        let is_foreign = |path: &&PathBuf| {
+            let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+            // A shared library's version follows its suffix, as in `libblas.so.3.11`.
+            let is_version = |part: &&str| part.starts_with(|first: char| first.is_ascii_digit());
+            let suffixes: Vec<&str> = name.split('.').skip(1).collect();
+            suffixes.last().is_some_and(|last| SUFFIXES.contains(last))
+                || suffixes.into_iter().rev().find(|part| !is_version(part)) == Some("so")
+        };
+        self.companions.iter().filter(is_foreign).cloned().collect()
     }
 
     pub fn language_of(&self, request: &Request) -> Language {

@@ -29,8 +29,19 @@ pub fn add_expression(text: &str, sources: &mut Sources) -> FileId {
 pub fn read(path: &Path) -> io::Result<String> {
     let mut bytes = Vec::new();
     File::open(path)?.take(2 * limits::SOURCE_BYTES as u64 + 8).read_to_end(&mut bytes)?;
-    Ok(decode(&bytes))
+    match BINARY_FORMATS.iter().find(|(signature, _)| bytes.starts_with(signature)) {
+        Some((_, format)) => Err(io::Error::other(format!("it is {format}, not source text"))),
+        None => Ok(decode(&bytes)),
+    }
 }
+
+/// What stands beside a source on a command line, and so may be given in its place.
+const BINARY_FORMATS: [(&[u8], &str); 4] = [
+    (b"\x93NUMPY", "a NumPy array"),
+    (b"PK\x03\x04", "a zip or .npz archive"),
+    (b"\x7fELF", "compiled code"),
+    (b"!<arch>\n", "a static library"),
+];
 
 /// UTF-16 is known by its byte-order mark or by the zero byte of its first character. Anything
 /// else is UTF-8, in which a stray byte is taken for Windows' extension of Latin-1.

@@ -3,11 +3,13 @@
 use std::convert::Infallible;
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use clap::{CommandFactory, FromArgMatches, Parser, ValueEnum, ValueHint};
 use idopt::{Error, Input, Language, Options, Request, RunOptions, Settings, Warnings};
+
+use super::files::opening_of;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -77,7 +79,7 @@ pub struct Arguments {
     #[arg(short = 'U', value_name = "NAME", help_heading = "Reading")]
     undefined: Vec<String>,
 
-    /// Another file of a FIDIL program
+    /// Another file of a FIDIL program: FIDIL, C or Fortran source, an object or a library
     #[arg(long = "with", value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Reading")]
     pub companions: Vec<PathBuf>,
 
@@ -149,7 +151,14 @@ impl Arguments {
     /// Reads the process's command line. A wrong one, `--help` and `--version` end the process.
     pub fn from_environment() -> Self {
         let matches = Self::definition().get_matches_from(std::env::args_os().map(mark_if_number));
-        Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
+        let mut arguments = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        if arguments.expression.is_some()
+            && let Some(first) = arguments.file.as_deref().and_then(as_argument)
+        {
+            arguments.arguments.insert(0, first);
+            arguments.file = None;
+        }
+        arguments
     }
 
     pub fn definition() -> clap::Command {
@@ -213,6 +222,16 @@ impl Arguments {
     pub fn language(&self) -> Language {
         self.settings().language_of(&self.request())
     }
+}
+
+/// With `-e`, FILE is optional. The first word is an ARG if it names a NumPy file, or if it names no
+/// file and does not look like a path.
+fn as_argument(first: &Path) -> Option<String> {
+    let word = first.to_str()?.trim_start_matches(NUMBER_MARK);
+    let is_array = first.extension().is_some_and(|suffix| suffix.eq_ignore_ascii_case("npy"))
+        || opening_of(first).is_some_and(|opening| opening.starts_with(b"\x93NUMPY"));
+    let is_value = !first.exists() && (word.parse::<f64>().is_ok() || !word.contains(['.', '/']));
+    (is_array || is_value).then(|| word.into())
 }
 
 fn positive() -> RangedU64ValueParser<usize> {

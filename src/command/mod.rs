@@ -1,6 +1,7 @@
 //! From the command line to the exit status.
 
 mod arguments;
+mod files;
 mod stopwatch;
 
 use std::io::{self, IsTerminal, Write};
@@ -62,7 +63,7 @@ fn refuse_the_impossible(arguments: &Arguments) -> Result<(), Error> {
     } else if !arguments.companions.is_empty() && arguments.language() != Language::Fidil {
         refuse("`--with` is for the files of a FIDIL program")
     } else {
-        Ok(())
+        output_file(arguments).map_or(Ok(()), |output| files::refuse_to_destroy(&output))
     }
 }
 
@@ -114,10 +115,12 @@ fn compile(arguments: &Arguments, stopwatch: &mut Stopwatch) -> Result<Option<Co
 /// Writes a library if one is asked for, and says whether it did. Where nothing can be exported, `obj`
 /// means the code of `main`.
 fn export(arguments: &Arguments) -> Result<bool, Error> {
-    let (kind, path) = match arguments.emit {
-        Some(Stage::Shared) => (LibraryKind::Shared, destination(arguments, "lib", ".so")),
-        Some(Stage::Obj) if arguments.expression.is_none() && arguments.language() == Language::Id => {
-            (LibraryKind::Object, destination(arguments, "", ".o"))
+    let (kind, path) = match (arguments.emit, output_file(arguments)) {
+        (Some(Stage::Shared), Some(path)) => (LibraryKind::Shared, path),
+        (Some(Stage::Obj), Some(path))
+            if arguments.expression.is_none() && arguments.language() == Language::Id =>
+        {
+            (LibraryKind::Object, path)
         }
         _ => return Ok(false),
     };
@@ -146,10 +149,14 @@ fn export(arguments: &Arguments) -> Result<bool, Error> {
     Ok(true)
 }
 
-/// `-o`, or else a file in the working folder that is named after the source.
-fn destination(arguments: &Arguments, prefix: &str, suffix: &str) -> PathBuf {
-    let stem = arguments.file.as_deref().and_then(Path::file_stem).unwrap_or("main".as_ref());
-    arguments.output.clone().unwrap_or_else(|| format!("{prefix}{}{suffix}", stem.display()).into())
+/// `-o`, or else for a library or an object, a file in the working folder that is named after the source.
+fn output_file(arguments: &Arguments) -> Option<PathBuf> {
+    let stem = arguments.file.as_deref().and_then(Path::file_stem).unwrap_or("main".as_ref()).display();
+    arguments.output.clone().or(match arguments.emit {
+        Some(Stage::Shared) => Some(format!("lib{stem}.so").into()),
+        Some(Stage::Obj) => Some(format!("{stem}.o").into()),
+        _ => None,
+    })
 }
 
 fn explain(arguments: &Arguments, optimized: &Optimized<'_>) {
@@ -167,7 +174,7 @@ fn generate(arguments: &Arguments, optimized: &Optimized<'_>) -> Result<Option<C
         (Some(Stage::Llvm), _) => write_out(output, &optimized.emit(Format::Llvm)?)?,
         (Some(Stage::Asm), _) => write_out(output, &optimized.emit(Format::Assembly)?)?,
         (Some(Stage::Obj), _) => {
-            write_out(Some(&destination(arguments, "", ".o")), &optimized.emit(Format::Object)?)?
+            write_out(output_file(arguments).as_deref(), &optimized.emit(Format::Object)?)?
         }
         (Some(Stage::Core | Stage::Shared), _) => unreachable!("handled before optimizing"),
     }

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
+use idopt_tests::case::{self, Case};
 use idopt_tests::process::{self, Finished};
 
 const SUM: &str = "def main n = foldl (+) 0 {array (1,n) of [i] = i * i || i <- 1 to n};";
@@ -78,6 +79,90 @@ fn checking_runs_nothing_and_needs_no_main() {
     assert_eq!(Folder::with("main = 1 + error \"ran\";").output("idopt --check p.id"), "");
     assert_eq!(Folder::with("def f x = x;").output("idopt --check p.id"), "");
     Folder::with("def f x = y;").refuses("idopt --check p.id", 1, "p.id:1:11");
+}
+
+#[test]
+fn warnings_can_be_denied_or_silenced() {
+    let folder = Folder::with("typeof f = float -> float; def f x = -x^2; main = f 2.0;");
+    for action in ["", "--check", "--emit core", "--emit obj", "-e 'f 1.0'"] {
+        let run = folder.run(&format!("idopt p.id {action}"));
+        assert!(run.status == 0 && run.stderr.starts_with("warning"), "{run:?}");
+        assert_eq!(run.stderr.matches("p.id:1:38").count(), 1, "{run:?}");
+        let quiet = folder.run(&format!("idopt p.id {action} --deny-warnings --no-warnings"));
+        assert_eq!((quiet.status, quiet.stdout, &*quiet.stderr), (0, run.stdout, ""));
+        folder.refuses(&format!("idopt p.id {action} --no-warnings --deny-warnings"), 1, "p.id:1:38");
+    }
+    assert_eq!(Folder::with(SUM).output("idopt --deny-warnings p.id 2"), "5");
+}
+
+#[test]
+fn no_example_benchmark_or_documented_program_earns_a_warning() {
+    let root = process::repository_root();
+    let shown = Case::discover(&root).into_iter().filter(|case| {
+        let is_shown = case.name.starts_with("examples/") || case.name.contains(".md:");
+        is_shown && case.expected_status() != 1 && !case.all("stderr").concat().contains("warning")
+    });
+    let pages_and_examples = shown.map(|case| match case.origin {
+        case::Origin::File(path) => idopt::Input::Path(path),
+        case::Origin::Page(suffix) => {
+            idopt::Input::Text { name: format!("{}.{suffix}", case.name), text: case.text }
+        }
+    });
+    let benchmarks = case::SUFFIXES.iter().flat_map(|suffix| case::files(&root.join("benchmarks"), suffix));
+    let inputs: Vec<_> = pages_and_examples.chain(benchmarks.map(idopt::Input::Path)).collect();
+    assert!(inputs.len() > 50);
+    for input in inputs {
+        let request = idopt::Request { input: Some(input), ..Default::default() };
+        let warnings =
+            idopt::check_with(&request, &Default::default()).unwrap_or_else(|error| error.to_string());
+        assert!(warnings.is_empty(), "{warnings}");
+    }
+}
+
+#[test]
+fn an_expression_takes_arguments_without_a_file() {
+    let folder = Folder::with("def corner A = A[1,2];");
+    folder.output("idopt -e '{matrix (1,1),(1,2) of 1.5 2.5}' --out m.npy && cp m.npy data");
+    folder.output("idopt -e '{vector (1,2) of 3 4}' --out v.npy");
+    assert_eq!(folder.output("idopt -e bounds m.npy"), "((1, 1), (1, 2))");
+    assert_eq!(folder.output("idopt -e '{fun A = A}' data"), "{matrix (1,1),(1,2) of 1.5 2.5}");
+    assert_eq!(folder.output("idopt -e '{fun (A, x) = A[2] / 2.0, x * x}' v.npy 0.5"), "(2.0, 0.25)");
+    assert_eq!(folder.output("idopt -e corner p.id m.npy"), "2.5");
+    assert_eq!(folder.output("idopt -e abs -1e3; idopt -e abs -3; idopt -e length word"), "1000.0\n3\n4");
+    folder.refuses("idopt -e bounds absent.npy", 2, "absent.npy");
+    folder.refuses("idopt -e corner absent.id m.npy", 2, "cannot read absent.id");
+    folder.refuses("idopt m.npy p.id", 2, "a NumPy array, not source text");
+}
+
+#[test]
+fn output_replaces_only_what_idopt_writes() {
+    let folder = Folder::with(SUM);
+    folder.output("idopt -e '{vector (1,1) of 7}' --out old.npy && cp old.npy data && cp p.id q.id");
+    folder.output("echo 'function of x' > notes; echo 1,2 > p.o; ln -s data link; sha256sum * > .sum");
+    folder.refuses("idopt p.id 3 -o old.npy", 2, "--out old.npy");
+    folder.refuses("idopt p.id 3 -o new.npz", 2, "--out new.npz");
+    for options in ["-o data", "-o link", "-o q.id", "-o notes --emit ssa", "--emit obj"] {
+        folder.refuses(&format!("idopt p.id {options}"), 2, "overwrite");
+    }
+    folder.output("sha256sum --quiet -c .sum && touch product");
+    for options in ["--emit core", "--emit ssa", "--emit llvm", "--emit asm", "--emit obj", "", ""] {
+        folder.output(&format!("idopt -O0 p.id -o product {options}"));
+    }
+    assert_eq!(folder.output("idopt p.id --emit ssa -o /dev/null; ./product 2"), "5");
+}
+
+#[test]
+fn a_library_may_have_a_version_after_its_suffix() {
+    let folder = Folder::with("");
+    let program = "let twice = proc (integer n) -> integer : external (C) twice;
+                   let main = proc () : writeln(twice(21));";
+    fs::write(folder.path("p.fid"), program).unwrap();
+    fs::write(folder.path("t.c"), "int twice(int n) { return 2 * n; }").unwrap();
+    folder.output("mkdir lib && cc -shared -fPIC t.c -Wl,-soname,libt.so.3 -o lib/libt.so.3.1");
+    folder.output("ln -s libt.so.3.1 lib/libt.so.3");
+    assert_eq!(folder.output("idopt p.fid --with lib/libt.so.3"), "42");
+    assert_eq!(folder.output("idopt p.fid --with lib/libt.so.3.1 -o p && cd lib && ../p"), "42");
+    folder.refuses("cp p plugin; idopt p.fid --with plugin", 2, "compiled code, not source text");
 }
 
 #[test]
