@@ -91,6 +91,8 @@ const ORDERED_PASSES: &[Pass] = &[
     ("jam-sums", 3, |module, context| loops::jam_sums(module, context.options)),
     ("privatise-accumulators", 2, |module, context| loops::privatise_accumulators(module, context.options)),
     ("parallelise", 2, |module, context| loops::parallelise(module, context.options)),
+    CLEAN_UP,
+    ("split-ranges", 2, |module, _| affine::split_ranges(module)),
     ("divisibility", 2, |module, _| loops::simplify_divisibility(module)),
     // Pragmas come after the passes that would not recognise an unrolled loop.
     ("unroll", 1, |module, _| unroll::unroll_by_pragma(module)),

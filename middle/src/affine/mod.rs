@@ -12,10 +12,12 @@ mod isl;
 mod jam;
 mod model;
 mod prove;
+mod split;
 mod statements;
 mod transform;
 
 pub use prove::prove_nests;
+pub use split::split_ranges;
 pub use transform::transform_nests;
 
 use crate::ir::{Instruction, Op};

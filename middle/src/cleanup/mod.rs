@@ -1,7 +1,7 @@
 //! The passes that tidy up after the others.
 
 pub mod dead;
-mod fold;
+pub mod fold;
 pub mod hoist;
 pub mod simplify;
 pub mod unchecked;

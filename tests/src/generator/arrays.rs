@@ -9,7 +9,7 @@ use super::scope::{Array, Interval, Number, bounds_text, plus};
 type Offset = Vec<i64>;
 
 impl Generator {
-    fn shape(&mut self) -> Vec<Interval> {
+    pub fn shape(&mut self) -> Vec<Interval> {
         let rank = 1 + self.tape.weighted(&[6, 7, 1]);
         // Two short dimensions are together as long as a growing one.
         self.degree = self.degree.max(rank as u32 - 1);
@@ -45,7 +45,7 @@ impl Generator {
     }
 
     /// An array with these bounds, from the scope or else of irregular small numbers.
-    fn input(&mut self, number: Number, bounds: &[Interval], must_be_functional: bool) -> Array {
+    pub fn input(&mut self, number: Number, bounds: &[Interval], must_be_functional: bool) -> Array {
         let mut known = self.scope.arrays.clone();
         known.retain(|array| array.number == number && array.bounds == bounds);
         known.retain(|array| array.is_functional || !must_be_functional);
@@ -58,7 +58,7 @@ impl Generator {
         self.adopt(array, &value)
     }
 
-    fn irregular(&mut self, number: Number, subscripts: &[String]) -> String {
+    pub fn irregular(&mut self, number: Number, subscripts: &[String]) -> String {
         let terms = subscripts.iter().map(|index| format!("{} * {index}", self.tape.pick(&[3, 5, 7, 2])));
         let sum = terms.collect::<Vec<_>>().join(" + ");
         convert(&format!("(mod ({sum}) 11 - 4)"), Number::Int, number)

@@ -145,7 +145,7 @@ impl Generator {
         format!("{{ {}\n      In {name} }}", statements.join(" ;\n      "))
     }
 
-    fn comprehension_clause(&mut self, clause: &Clause) -> String {
+    pub fn comprehension_clause(&mut self, clause: &Clause) -> String {
         let mut text = format!("[{}] = {}", clause.subscripts.join(","), clause.value);
         for (position, Loop { index, series }) in clause.loops.iter().enumerate() {
             let bound = if self.tape.one_in(3) { self.loop_bound() } else { "" };

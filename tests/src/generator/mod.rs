@@ -13,6 +13,7 @@ mod lists;
 mod loops;
 mod scalars;
 mod scope;
+mod subscripts;
 mod tape;
 
 use proptest::collection::vec;
@@ -96,8 +97,10 @@ impl Generator {
         match self.tape.weighted(&[4, 5, 3, 4, 2, 2, 2, 1, 4, 2, 2, 3]) {
             0 => self.bind_scalar(number, |it| it.scalar(number, 3)),
             1 => self.bind_scalar(number, |it| it.repetition(number, 2)),
+            2 if self.tape.one_in(2) => self.flattened(number),
             2 => drop(self.tabulation(number)),
             3 => self.recurrence(number),
+            4 if self.tape.one_in(2) => self.shifted_reads(number),
             4 => self.stencil(number),
             5 => self.contraction(number),
             6 => self.accumulator(number),

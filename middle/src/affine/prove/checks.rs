@@ -135,7 +135,8 @@ impl Attempt<'_> {
     /// Whether no iteration along `path` satisfies `fault`, after assuming what is allowed.
     fn avoids(&mut self, path: &Path, fault: &Condition) -> Result<bool> {
         let faulty = self.symbols.when(path, fault.clone());
-        if path.is_exact(&self.symbols) && self.symbols.is_decided(fault) {
+        // An index is taken modulo `n` to fit an array of `n` slots, so one that may not fit is a fault.
+        if path.is_exact(&self.symbols) && self.symbols.is_decided_but_for_remainders(fault) {
             self.assumptions.rule_out_failing(&faulty)
         } else {
             self.assumptions.rule_out(&faulty, self.limit)

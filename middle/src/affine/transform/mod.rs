@@ -5,11 +5,9 @@
 //! | A loop over time whose steps are stencils | Several steps on one tile at a time | [`time`] |
 //! | A recurrence | Tiles in a wavefront, rows in flight, sums begun in bulk | [`fill`], [`group`] |
 //! | Independent stores | Row-major order, in tiles if a read is transposed | [`fill`] |
-//! | A test for the edge of an array | The interior runs without it | [`boundary`] |
 //!
 //! Only the order of the stores changes. Each value is computed by the same arithmetic as before.
 
-mod boundary;
 mod bulk;
 mod edges;
 mod fill;
@@ -33,7 +31,7 @@ use crate::{Machine, Options};
 pub fn transform_nests(module: &mut Module, options: &Options) {
     let effects = Summaries::of(module);
     for function in module.functions.values_mut() {
-        for rule in [time::tile_steps, fill::restructure, boundary::split] {
+        for rule in [time::tile_steps, fill::restructure] {
             let mut definitions = Definitions::of_function(function);
             let (machine, remarks) = (options.machine, &mut module.remarks);
             let mut context = Context { machine, effects: &effects, definitions: &mut definitions, remarks };

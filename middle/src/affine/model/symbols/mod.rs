@@ -130,6 +130,15 @@ impl<'a> Symbols<'a> {
         condition.leaves().into_iter().all(|leaf| leaf.is_some_and(|linear| self.is_exact(linear)))
     }
 
+    /// As [`Self::is_decided`], if each remainder took every value in its range.
+    pub fn is_decided_but_for_remainders(&self, condition: &Condition) -> bool {
+        let is_known = |symbol: Symbol| match self.meaning(symbol) {
+            Meaning::Remainder { divisor, .. } => self.is_exact(divisor),
+            _ => self.entries[symbol].exact,
+        };
+        condition.leaves().into_iter().all(|leaf| leaf.is_some_and(|linear| linear.symbols().all(is_known)))
+    }
+
     pub fn magnitude(&self, linear: &Linear) -> i128 {
         let term =
             |&(symbol, factor): &(Symbol, i128)| factor.abs().saturating_mul(self.entries[symbol].magnitude);
@@ -177,16 +186,9 @@ impl<'a> Symbols<'a> {
 
     /// The parameters that a guard must hold within the limit for the sets so far to be right.
     pub fn unlimited(&self) -> Vec<Parameter> {
-        self.unlimited_among(|symbol| self.mentioned.contains(symbol))
-    }
-
-    /// As [`Self::unlimited`], for a proof that used forms without making sets of them.
-    pub fn fragile_parameters(&self) -> Vec<Parameter> {
-        self.unlimited_among(|_| true)
-    }
-
-    fn unlimited_among(&self, is_used: impl Fn(&Symbol) -> bool) -> Vec<Parameter> {
-        let in_use = self.parameters().filter(|(symbol, _)| is_used(symbol) && self.fragile.contains(symbol));
+        let in_use = self
+            .parameters()
+            .filter(|(symbol, _)| self.mentioned.contains(symbol) && self.fragile.contains(symbol));
         in_use.map(|(_, parameter)| parameter).filter(|&parameter| !self.is_limited(parameter)).collect()
     }
 
