@@ -13,6 +13,7 @@ mod layout;
 mod library;
 mod lower;
 mod numbers;
+mod offsets;
 mod parse;
 mod resolve;
 mod sharing;

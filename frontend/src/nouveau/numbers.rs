@@ -8,7 +8,7 @@
 //! run is [`STEPS`] operations long. So a cycle that only adds a little each time round is a counter,
 //! and one that multiplies, or adds a value to itself, has no bound.
 
-use cranelift_entity::{EntityRef, SecondaryMap};
+use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use idopt_core::Unary;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -16,14 +16,15 @@ use petgraph::graphmap::DiGraphMap;
 use rustc_hash::FxHashSet;
 
 use super::flow::{Flow, Node, Source, reachable};
+use super::offsets;
 use super::tree::Arithmetic;
 
 /// A bound on an absolute value. The largest stands for none.
-type Magnitude = u128;
+pub type Magnitude = u128;
 
 const UNBOUNDED: Magnitude = Magnitude::MAX;
 /// At one a nanosecond, a chain of so many operations takes two weeks, and a counter has 2¹³ times that room.
-const STEPS: Magnitude = 1 << 50;
+pub const STEPS: Magnitude = 1 << 50;
 /// Up to here a float holds every whole number. It is also the limit of a whole ARG.
 pub const EXACT_IN_FLOAT: i64 = 1 << 53;
 /// No array has a larger lower bound, and so none that fits in memory has an upper bound of twice this.
@@ -36,7 +37,7 @@ const LARGEST_WHOLE_EXPONENT: f64 = 1024.0;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Representation {
     Int,
-    /// Wide, and a sum or product of a few integers. An index takes its low bits unchecked.
+    /// Wide, and a sum or product of a few integers, together with the index that it is.
     Product,
     Wide,
     /// A float that is surely whole, together with the index that it is.
@@ -47,7 +48,11 @@ pub enum Representation {
 impl Representation {
     /// The representation in which its arithmetic is done.
     pub fn machine(self) -> Self {
-        if self == Representation::Rounded { Representation::Float } else { self }
+        match self {
+            Representation::Product => Representation::Wide,
+            Representation::Rounded => Representation::Float,
+            _ => self,
+        }
     }
 }
 
@@ -65,12 +70,13 @@ pub struct Numbers {
     may_be_fractional: SecondaryMap<Node, bool>,
     magnitudes: SecondaryMap<Node, Magnitude>,
     is_float: SecondaryMap<Node, bool>,
+    offsets: EntitySet<Node>,
 }
 
 impl Numbers {
     pub fn of(flow: &Flow) -> Numbers {
-        let (constants, may_be_fractional, magnitudes, is_float) = Default::default();
-        let mut numbers = Numbers { constants, may_be_fractional, magnitudes, is_float };
+        let (constants, may_be_fractional, magnitudes, is_float, offsets) = Default::default();
+        let mut numbers = Numbers { constants, may_be_fractional, magnitudes, is_float, offsets };
         let users = dependences(flow, |_| true);
         numbers.constants = settle(flow, &users, |node, known| {
             flow.nodes[node]
@@ -96,6 +102,7 @@ impl Numbers {
             ((info.is_slot || is_rounded) && numbers.may_exceed(node, i64::MAX))
                 || info.sources.iter().any(|&source| numbers.gives_float(source, known))
         });
+        numbers.offsets = offsets::find(flow, &numbers);
         numbers
     }
 
@@ -111,6 +118,15 @@ impl Numbers {
 
     fn is_whole(&self, node: Node) -> bool {
         !self.may_be_fractional[node]
+    }
+
+    pub fn magnitude(&self, node: Node) -> Magnitude {
+        self.magnitudes[node]
+    }
+
+    /// Whether the node's index is that of a product, moved by an integer.
+    pub fn is_offset(&self, node: Node) -> bool {
+        self.offsets.contains(node)
     }
 
     pub fn may_exceed(&self, node: Node, limit: i64) -> bool {
@@ -253,7 +269,6 @@ impl Numbers {
             }
             (Arithmetic::Quotient { .. }, _) if self.is_whole(first) && self.is_whole(second) => left,
             (Arithmetic::Power, _) => {
-                // A large power is too easily written to go unchecked as an index.
                 let power = self.whole_exponent(second).map(|power| left.saturating_pow(power));
                 power.filter(|&power| power <= i64::MAX as Magnitude).unwrap_or(UNBOUNDED)
             }

@@ -20,7 +20,9 @@ pub fn representatives(inferred: &Inferred) -> SecondaryMap<InstanceId, Instance
         let arrays = instance.arrays.iter().map(|&site| &flow.sites[site]);
         (
             instance.function,
-            Vec::from_iter(flow.nodes_of(program, id).map(|node| layouts.of_node[node])),
+            Vec::from_iter(
+                flow.nodes_of(program, id).map(|node| (layouts.of_node[node], numbers.is_offset(node))),
+            ),
             Vec::from_iter(
                 arrays.map(|it| (it.is_stored_into, numbers.may_exceed(it.fields[1], LARGEST_BOUND))),
             ),

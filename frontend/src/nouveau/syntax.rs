@@ -142,6 +142,8 @@ pub struct Clause {
     pub index: Expr,
     pub value: Expr,
     pub generators: Vec<Generator>,
+    /// Without the generators.
+    pub span: Span,
 }
 
 #[derive(Clone, Debug)]

@@ -236,8 +236,10 @@ pub enum Primitive {
     Cons,
     Head,
     Tail,
-    /// Of an array's first dimension.
-    Bounds,
+    /// Of an array's first dimension. The library asks for those of a row that an empty array lacks.
+    Bounds {
+        checks_row: bool,
+    },
     Error,
     /// The second operand, once the first is there.
     After,
@@ -294,7 +296,7 @@ impl Primitive {
             | Self::Is(_)
             | Self::Head
             | Self::Tail
-            | Self::Bounds
+            | Self::Bounds { .. }
             | Self::Error
             | Self::Finished => 1,
             Self::Put => 3,

@@ -1,6 +1,6 @@
 //! Computing values of a loop nest again, somewhere else and for other indices.
 
-use idopt_core::{Binary, Comparison, Read};
+use idopt_core::{Binary, Comparison, Read, RuntimeCall};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::counted::{Counted, Range};
@@ -104,6 +104,10 @@ pub fn is_recomputable(site: &Site, instruction: &Instruction) -> bool {
     !instruction.any(&mut |inner| match inner.op {
         Op::Load { read, .. } | Op::LoadField { read, .. } => read != Read::Fetch,
         Op::Divide { .. } | Op::Table(_) | Op::Tag | Op::If | Op::Cold | Op::Fail => false,
+        // These make the message of a check that fails.
+        Op::Runtime(RuntimeCall::IntToString | RuntimeCall::NumberToString | RuntimeCall::StringConcat) => {
+            false
+        }
         Op::Call(callee) => {
             let others = site.effects.instruction(inner).without(Effects::FAILS | Effects::LOADS);
             !others.is_within(Effects::NONE) || !site.callees.sizes.contains_key(&callee)

@@ -180,7 +180,7 @@ impl Constraints<'_, '_> {
                 solver.add(node, Atom::Nil);
                 solver.watch(first, Use::Lists(node));
             }
-            Primitive::Bounds => {
+            Primitive::Bounds { .. } => {
                 let ends = [false, true].map(|is_upper| {
                     let end = solver.add_node();
                     solver.add_number(end, Source::Bound { is_upper });

@@ -1,6 +1,6 @@
 //! Arrays. One of any rank is flat, and a row of it is the array and the indices given so far.
 
-use idopt_core::{self as core, ExprKind as Core, Mutability, Place, Read, Type, Write};
+use idopt_core::{self as core, Binary, Comparison, ExprKind as Core, Mutability, Place, Read, Type, Write};
 
 use super::{Lowering, Value};
 use crate::builder::{Build, binding};
@@ -188,7 +188,8 @@ impl Lowering<'_> {
 
     fn index(&mut self, index: Value) -> core::Expr {
         let index = match self.layouts[index.layout] {
-            Layout::Number(Representation::Product | Representation::Rounded) => self.wide(index.expr).low(),
+            Layout::Number(Representation::Product) => self.product(index.expr)[1].clone(),
+            Layout::Number(Representation::Rounded) => self.wide(index.expr).low(),
             _ => {
                 let index = self.number(index);
                 self.whole_number(index, "an index")
@@ -282,7 +283,7 @@ impl Lowering<'_> {
     }
 
     /// The bounds of the first dimension that has no index yet.
-    pub(super) fn first_bounds(&mut self, array: Value) -> Value {
+    pub(super) fn first_bounds(&mut self, array: Value, checks_row: bool) -> Value {
         let (code, int) = (self.code, self.layouts.intern(Layout::Number(Representation::Int)));
         let layout = self.layouts.intern(Layout::Record(None, vec![int; 2]));
         let pair = self.type_of(layout);
@@ -291,10 +292,34 @@ impl Lowering<'_> {
                 return this.wrong_for(plain, "an array");
             };
             let (row, ty) = (this.share(plain.expr), this.packed_type(vec![pair; rank.into()]));
-            let whole = this.parts(row, usize::from(depth) + 1).swap_remove(0);
-            let all = code.primitive(core::Primitive::Bounds, [whole], ty);
-            Value { expr: this.parts(all, rank.into()).swap_remove(depth.into()), layout }
+            let mut indices = this.parts(row, usize::from(depth) + 1);
+            let all = code.primitive(core::Primitive::Bounds, [indices.remove(0)], ty);
+            let mut all = this.parts(all, rank.into());
+            let own = all.swap_remove(depth.into());
+            let checks = indices
+                .into_iter()
+                .zip(all)
+                .filter(|_| checks_row)
+                .map(|(index, bounds)| this.row_check(index, bounds));
+            Value { expr: checks.fold(own, |own, check| code.after(check, own)), layout }
         });
         Value { expr, layout }
+    }
+
+    /// Fails unless the index of a row is within the pair of bounds.
+    fn row_check(&mut self, index: core::Expr, bounds: core::Expr) -> core::Expr {
+        let (code, bounds) = (self.code, self.share(bounds));
+        let [lower, upper] = <[_; 2]>::try_from(self.parts(bounds, 2)).expect("it is a pair");
+        let side = |comparison, bound: &core::Expr| code.compare(comparison, index.clone(), bound.clone());
+        let is_within = code.binary(
+            Binary::And,
+            side(Comparison::GreaterOrEqual, &lower),
+            side(Comparison::LessOrEqual, &upper),
+        );
+        let parts = [("index ", index), (" is out of bounds (", lower), (",", upper)];
+        let message = parts.into_iter().rfold(code.text(")"), |rest, (text, number)| {
+            code.joined(code.text(text), code.joined(code.decimal(number), rest))
+        });
+        code.require(is_within, code.truth(true), message)
     }
 }

@@ -15,13 +15,25 @@ pub struct Code {
     pub string: TypeId,
     /// The low 64 bits of a whole number, and the nearest float.
     pub wide: TypeId,
+    /// Those two, and the index that the number is.
+    pub product: TypeId,
 }
 
 impl Code {
     pub fn new(types: &mut Types, span: Span) -> Code {
         let [void, bool, int, float, string] =
             [Type::Void, Type::Bool, Type::Int, Type::Float, Type::String].map(|ty| types.intern(ty));
-        Code { span, void, bool, int, float, string, wide: types.intern(Type::Tuple(vec![int, float])) }
+        let wide = types.intern(Type::Tuple(vec![int, float]));
+        Code {
+            span,
+            void,
+            bool,
+            int,
+            float,
+            string,
+            wide,
+            product: types.intern(Type::Tuple(vec![wide, int])),
+        }
     }
 
     pub fn node(self, kind: ExprKind, ty: TypeId) -> Expr {
@@ -106,11 +118,17 @@ impl Code {
 
     /// A message with a float in it.
     pub fn message(self, before: &str, number: Expr, after: &str) -> Expr {
-        let call =
-            |call, operands: Vec<Expr>| self.primitive(Primitive::Runtime(call), operands, self.string);
-        let number = call(RuntimeCall::NumberToString, vec![number, self.integer(-1)]);
-        let rest = call(RuntimeCall::StringConcat, vec![number, self.text(after)]);
-        call(RuntimeCall::StringConcat, vec![self.text(before), rest])
+        let show = Primitive::Runtime(RuntimeCall::NumberToString);
+        let number = self.primitive(show, [number, self.integer(-1)], self.string);
+        self.joined(self.text(before), self.joined(number, self.text(after)))
+    }
+
+    pub fn joined(self, left: Expr, right: Expr) -> Expr {
+        self.primitive(Primitive::Runtime(RuntimeCall::StringConcat), [left, right], self.string)
+    }
+
+    pub fn decimal(self, integer: Expr) -> Expr {
+        self.primitive(Primitive::Runtime(RuntimeCall::IntToString), [integer], self.string)
     }
 
     pub fn after(self, trigger: Expr, value: Expr) -> Expr {

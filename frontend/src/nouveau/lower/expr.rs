@@ -55,7 +55,8 @@ impl Lowering<'_> {
             }
             ExprKind::Primitive(Primitive::Finished, operands) => self.finished_with(&operands[0]),
             ExprKind::Primitive(primitive, operands) => {
-                self.primitive_expression(*primitive, operands, layout)
+                let is_offset = self.numbers.is_offset(self.flow.node(self.program, self.instance, expr));
+                self.primitive_expression(*primitive, operands, is_offset, layout)
             }
             ExprKind::Apply(function, arguments) => self.application(function, arguments, expr.place, layout),
             ExprKind::Block(bindings, result) => {
@@ -114,14 +115,22 @@ impl Lowering<'_> {
         Value { expr: self.code.node(Core::Collect(Box::new(body)), ty), layout: list }
     }
 
-    fn primitive_expression(&mut self, primitive: Primitive, sources: &[Expr], layout: LayoutId) -> Value {
+    fn primitive_expression(
+        &mut self,
+        primitive: Primitive,
+        sources: &[Expr],
+        is_offset: bool,
+        layout: LayoutId,
+    ) -> Value {
         let (code, mut operands) = (self.code, self.expressions(sources).into_iter());
         let mut operand = || operands.next().expect("a primitive has all its operands");
         let truth = match primitive {
             Primitive::Arithmetic(operation) => {
                 let last = self.flow.node(self.program, self.instance, &sources[sources.len() - 1]);
                 let exponent = self.numbers.whole_exponent(last).filter(|_| operation == Arithmetic::Power);
-                return self.arithmetic(operation, operands.collect(), exponent, layout);
+                let operands = Vec::from_iter(operands);
+                let offset = if is_offset { self.offset(operation, &operands) } else { None };
+                return offset.unwrap_or_else(|| self.arithmetic(operation, operands, exponent, layout));
             }
             Primitive::Compare(comparison) => self.comparison(comparison, operand(), operand()),
             Primitive::And | Primitive::Or => {
@@ -138,7 +147,7 @@ impl Lowering<'_> {
             Primitive::Head | Primitive::Tail => {
                 return self.list_part(operand(), primitive == Primitive::Tail);
             }
-            Primitive::Bounds => return self.first_bounds(operand()),
+            Primitive::Bounds { checks_row } => return self.first_bounds(operand(), checks_row),
             Primitive::Error => {
                 let message = self.expect_scalar(operand(), Layout::String);
                 return Value { expr: code.fail(message, code.bool), layout: Layouts::NEVER };

@@ -67,10 +67,13 @@ impl Lowering<'_> {
     }
 
     fn range(&mut self, range: &Range) -> (core::Control, Prologue) {
-        let [first, last, step] = [&range.first, &range.last, &range.step].map(|it| self.operand(it));
+        let first = self.expression(&range.first);
+        let start = self.shared(first);
+        let first = self.at(range.first.span, |this| this.number(start.clone()));
+        let [last, step] = [&range.last, &range.step].map(|it| self.operand(it));
         let held_as = self.representation(self.layout_of_variable(self.instance, range.index));
         if held_as != Int {
-            return self.counted_range(range, [first, last, step], held_as);
+            return self.counted_range(range, start, [first, last, step], held_as);
         }
         let (first, descending) = (self.held(first, Int), range.descending);
         let last = self.limit(last, if descending { Unary::Ceiling } else { Unary::Floor });
@@ -78,10 +81,12 @@ impl Lowering<'_> {
         (core::Control::Range { index: self.declare(range.index), first, last, step, descending }, Vec::new())
     }
 
-    /// An index that is no machine integer is computed from a count of the steps.
+    /// An index that is no machine integer is computed from a count of the steps. `start` is the
+    /// first operand in its own layout.
     fn counted_range(
         &mut self,
         range: &Range,
+        start: Value,
         operands: [Number; 3],
         held_as: Representation,
     ) -> (core::Control, Prologue) {
@@ -102,6 +107,14 @@ impl Lowering<'_> {
         let count = self.temporary(code.int);
         let prologue = self.prologue(range.index, |this| {
             let count = Number { expr: this.variable(count, code.span), held_as: Int };
+            let node = this.flow.variable(this.program, this.instance, range.index);
+            if this.numbers.is_offset(node) && step.held_as == Int {
+                let covered = this.binary(Arithmetic::Multiply, count.clone(), step.clone(), Int).expr;
+                let operands = [start, this.value(covered, Layout::Number(Int))];
+                if let Some(index) = this.offset(towards, &operands) {
+                    return index;
+                }
+            }
             let covered = this.binary(Arithmetic::Multiply, count, step, held_as);
             let Number { expr, held_as } = this.binary(towards, first, covered, held_as);
             this.value(expr, Layout::Number(held_as))

@@ -35,7 +35,19 @@ impl Lowering<'_> {
                 let float = self.wide(expr).near();
                 self.cast(float, Float, to)
             }
-            (Float | Product | Representation::Wide, Rounded) => {
+            (Product, _) => {
+                let [wide, _] = self.product(expr);
+                self.cast(wide, Representation::Wide, to)
+            }
+            (Int, Product) => {
+                let int = self.share(expr);
+                self.code.product(self.widen_int(int.clone()), int)
+            }
+            (_, Product) => {
+                let wide = self.cast(expr, from, Representation::Wide);
+                self.with_tested_index(wide)
+            }
+            (Float | Representation::Wide, Rounded) => {
                 let float = self.cast(expr, from, Float);
                 self.with_index(float)
             }
@@ -54,7 +66,7 @@ impl Lowering<'_> {
     }
 
     fn widened(&mut self, number: Number) -> Wide {
-        let expr = self.held(number, Product);
+        let expr = self.held(number, Representation::Wide);
         self.wide(expr)
     }
 
@@ -105,6 +117,31 @@ impl Lowering<'_> {
                 layout: rounded.layout,
             }
         })
+    }
+
+    /// A product plus or minus an integer, where [`Numbers::is_offset`](crate::nouveau::numbers::Numbers::is_offset)
+    /// allows its index to follow.
+    pub(super) fn offset(&mut self, operation: Arithmetic, operands: &[Value]) -> Option<Value> {
+        let binary = match operation {
+            Arithmetic::Add => Binary::Add,
+            Arithmetic::Subtract => Binary::Subtract,
+            _ => return None,
+        };
+        let operands = <&[Value; 2]>::try_from(operands).ok()?;
+        let is = |held_as| operands.iter().position(|it| self.layouts[it.layout] == Layout::Number(held_as));
+        let product = is(Product).filter(|_| is(Int).is_some())?;
+        let [(left, left_index), (right, right_index)] = [0, 1].map(|at| {
+            let expr = self.share(operands[at].expr.clone());
+            if at == product {
+                let [wide, index] = self.product(expr);
+                (Number { expr: wide, held_as: Representation::Wide }, index)
+            } else {
+                (Number { expr: expr.clone(), held_as: Int }, expr)
+            }
+        });
+        let sum = self.binary(operation, left, right, Representation::Wide).expr;
+        let expr = self.code.product(sum, self.code.binary(binary, left_index, right_index));
+        Some(Value { expr, layout: operands[product].layout })
     }
 
     fn unary(&mut self, operation: Arithmetic, operand: Number) -> Number {

@@ -28,6 +28,7 @@ impl Lowering<'_> {
             Layout::String => code.string,
             Layout::Number(Representation::Int) => code.int,
             Layout::Number(Representation::Float) => code.float,
+            Layout::Number(Representation::Product) => code.product,
             Layout::Number(_) => code.wide,
             Layout::Nil => self.data(key, "nil", DataStyle::Tagged, |_| vec![constructor("Nil", [])]),
             Layout::Record(_, fields) => {
@@ -165,8 +166,10 @@ impl Lowering<'_> {
             Layout::Number(Representation::Rounded) => self.wide(value.expr).near(),
             Layout::Array(_) => self.payload(value).expect("an array is a payload"),
             Layout::Number(Representation::Product | Representation::Wide) => {
+                let number = self.number(value);
                 let either = |_: &mut Self| vec![constructor("", [code.int]), constructor("", [code.float])];
-                let (ty, wide) = (self.data(key, "number", DataStyle::Tagged, either), self.wide(value.expr));
+                let (ty, wide) =
+                    (self.data(key, "number", DataStyle::Tagged, either), self.wide(number.expr));
                 code.choose(
                     wide.is_exact(),
                     code.construct(0, [wide.low()], ty),

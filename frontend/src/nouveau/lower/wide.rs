@@ -2,13 +2,13 @@
 //!
 //! Such a number travels as its low 64 bits and as the nearest float, and each operation computes
 //! both. Where the two agree, the bits are the number, exactly; where they do not, it is too large
-//! for them, and the float stands for it. The optimizer deletes whichever half nothing reads, so an
-//! index costs only its integer arithmetic.
+//! for them, and the float stands for it. The optimizer deletes whichever half nothing reads.
 
 use idopt_core::{Binary, Comparison, Division, Expr, ExprKind, Unary};
 
 use super::code::Code;
 use super::{Lowering, Purpose};
+use crate::nouveau::offsets::FAR;
 
 /// The halves agree within 2 to this power, which is far above rounding and far below a wrap.
 const AGREEMENT: i32 = 40;
@@ -63,6 +63,10 @@ impl Code {
         self.node(ExprKind::Tuple(vec![low, near]), self.wide)
     }
 
+    pub fn product(self, wide: Expr, index: Expr) -> Expr {
+        self.node(ExprKind::Tuple(vec![wide, index]), self.product)
+    }
+
     /// The low 64 bits of a whole float, which may be used any number of times.
     fn low_bits(self, whole: &Expr) -> Expr {
         let turn = || self.real(2f64.powi(64));
@@ -82,6 +86,29 @@ impl Lowering<'_> {
     pub(super) fn wide(&mut self, expr: Expr) -> Wide {
         let mut halves = self.parts(expr, 2).into_iter();
         Wide { code: self.code, halves: [(); 2].map(|()| self.share(halves.next().expect("there are two"))) }
+    }
+
+    /// The wide number and the index of a product, which may be used any number of times.
+    pub(super) fn product(&mut self, expr: Expr) -> [Expr; 2] {
+        let mut parts = self.parts(expr, 2).into_iter();
+        [(); 2].map(|()| self.share(parts.next().expect("there are two")))
+    }
+
+    /// A wide number as a product. If its low bits may have wrapped, its index is out of any bounds.
+    /// Masks choose the index, since a conditional would stay inside loops and split their proofs into cases.
+    pub(super) fn with_tested_index(&mut self, wide: Expr) -> Expr {
+        let (code, wide) = (self.code, self.wide(wide));
+        let size =
+            code.binary(Binary::Multiply, code.unary(Unary::Abs, wide.near()), code.real(2f64.powi(-FAR)));
+        let is_far =
+            self.share(code.unary(Unary::FloatToInt, code.binary(Binary::Min, code.real(1.0), size)));
+        let kept = code.binary(
+            Binary::And,
+            wide.low(),
+            code.binary(Binary::Subtract, is_far.clone(), code.integer(1)),
+        );
+        let far = code.binary(Binary::ShiftLeft, is_far, code.integer(FAR.into()));
+        code.product(wide.whole(), code.binary(Binary::Or, kept, far))
     }
 
     pub(super) fn widen_int(&mut self, int: Expr) -> Expr {

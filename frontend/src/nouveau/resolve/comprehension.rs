@@ -110,8 +110,7 @@ impl Resolver<'_> {
         act: Action<Self>,
     ) -> Expr {
         let mut bindings = Vec::new();
-        for Clause { index, value, generators } in clauses {
-            let span = Span { end: value.span.end, ..index.span };
+        for &Clause { ref index, ref value, ref generators, span } in clauses {
             let clause = self.generators(generators, span, &|this| {
                 let (mut bindings, packed) = (Vec::new(), [index, value].map(|it| this.expression(it)));
                 let [packed_index, packed_value] = packed;
