@@ -1,17 +1,19 @@
 //! IDA, the typed relative of Id Nouveau.
 //!
 //! ```text
-//! text -preprocess, parse-> syntax -check-> typed tree -lower-> Core on floats -numbers-> Core
+//! text -preprocess, parse-> syntax -check-> typed tree -lower-> Core on floats -order, numbers-> Core
 //! ```
 
 mod check;
 mod library;
 mod lower;
 mod numbers;
+mod order;
 mod parse;
 mod syntax;
 mod tree;
 mod types;
+mod walk;
 
 use idopt_core::{Program, Span};
 
@@ -24,6 +26,7 @@ pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) ->
     let applied = request.expression.is_none() || request.has_arguments;
     let checked = analyse(request, settings, reading, if applied { Query::Applied } else { Query::Printed })?;
     let mut program = lower::program(&checked).map_err(|error| Failure::Rejected(vec![*error]))?;
+    order::thread(&mut program);
     numbers::narrow(&mut program);
     Ok(program)
 }

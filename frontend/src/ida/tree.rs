@@ -86,8 +86,16 @@ pub enum ExprKind {
     Index(Box<Expr>, Vec<Expr>),
     /// Into an `Index`, or into a `Variable` that is a cell.
     Store(Box<[Expr; 2]>),
-    /// The number, if it is whole and within these limits.
-    Within(Box<Expr>, [i64; 2]),
+    Within(Box<Within>),
+}
+
+/// A number, if it is whole and between the limits.
+#[derive(Clone)]
+pub struct Within {
+    pub value: Expr,
+    pub limits: [Expr; 2],
+    /// It is known to be between them.
+    pub is_between: bool,
 }
 
 pub type Binding = (Variable, Expr);
@@ -131,8 +139,6 @@ pub struct Loop {
     /// Packs the next values of the carried variables.
     pub body: Expr,
     pub finally: Expr,
-    /// It may read or write a file.
-    pub has_effects: bool,
 }
 
 #[derive(Clone)]

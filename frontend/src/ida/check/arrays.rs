@@ -138,10 +138,6 @@ impl Checker<'_> {
     }
 
     fn bounds(&self, ranges: &[Range], span: Span) -> Vec<Expr> {
-        let value = |limit: &Limit| match *limit {
-            Limit::Known(known) => Expr::number(known as f64, span),
-            Limit::Held(variable) => self.variable(variable, span),
-        };
-        ranges.iter().flatten().map(value).collect()
+        ranges.iter().flatten().map(|&limit| self.limit_value(limit, span)).collect()
     }
 }

@@ -5,7 +5,7 @@ use idopt_core::Span;
 use super::{Checker, wrong};
 use crate::diagnostic::count;
 use crate::ida::tree::{Binding, Block, Expr, ExprKind};
-use crate::ida::types::{Clash, Class, Head, Limit, Range, Type};
+use crate::ida::types::{Clash, Class, Head, Type};
 use crate::{Diagnostic, limits};
 
 #[derive(Clone, Copy)]
@@ -32,9 +32,13 @@ impl<'a> Checker<'a> {
             _ if self.types.resolve(value.ty) == self.types.resolve(ty) => value,
             ((Head::Thunk, &[result]), wanted) if *wanted != Head::Thunk => {
                 let value = Expr { kind: ExprKind::Apply(Box::new(value), Vec::new()), ty: result, span };
+                let value = self.rechecked(value);
                 self.coerce(value, expected)
             }
-            (_, &Head::Subrange(range)) => self.within(value, range, ty),
+            (_, &Head::Subrange(range)) => {
+                let value = self.identical(value, Type::NUMBER);
+                self.within(value, range, ty)
+            }
             ((Head::Tuple, _), Head::Tuple) if is_plain && self.is_like(value.ty, ty) => {
                 self.identical(value, ty)
             }
@@ -58,7 +62,7 @@ impl<'a> Checker<'a> {
                 self.taken_apart.push(value.ty);
                 let ty = if let [only] = fields[..] { only } else { self.types.make(Head::Tuple, fields) };
                 let is_pattern = *self.types.head(ty) == Head::Tuple;
-                let fields = Expr { kind: ExprKind::Fields(Box::new(value)), ty, span };
+                let fields = self.rechecked(Expr { kind: ExprKind::Fields(Box::new(value)), ty, span });
                 self.coerce(fields, Expected { is_pattern, ..expected })
             }
             ((Head::Unknown { class: Class::Nullable, .. }, _), Head::Tuple) if expected.is_pattern => {
@@ -163,12 +167,6 @@ impl<'a> Checker<'a> {
             }
             _ => self.identical(value, union),
         }
-    }
-
-    fn within(&mut self, value: Expr, range: Range, ty: Type) -> Expr {
-        let value = self.identical(value, Type::NUMBER);
-        let [Limit::Known(first), Limit::Known(last)] = range else { return value };
-        Expr { span: value.span, kind: ExprKind::Within(Box::new(value), [first, last]), ty }
     }
 
     fn identical(&mut self, value: Expr, ty: Type) -> Expr {

@@ -62,7 +62,10 @@ impl Checker<'_> {
             Syntax::Nil => Expr { kind: ExprKind::Nil, ty: self.types.unknown(Class::Nullable), span },
             Syntax::Name(name) => self.name(&name),
             Syntax::Next(name) => self.next(&name, span),
-            Syntax::Index(parts) => self.element(*parts, span),
+            Syntax::Index(parts) => {
+                let element = self.element(*parts, span);
+                self.rechecked(element)
+            }
             Syntax::Apply(_, arguments) if arguments.len() > limits::SEQUENCE => {
                 self.too_many(span, "arguments")
             }

@@ -35,7 +35,7 @@ impl Checker<'_> {
 
         self.enter();
         self.frame().is_loop = true;
-        let (effects, start, mut checks) = (self.effects, self.variables.len(), Vec::new());
+        let (start, mut checks) = (self.variables.len(), Vec::new());
         let control = match header {
             Header::While(condition) => Control::While(self.check(condition, Type::BOOLEAN)),
             Header::For(range, index) => self.bind_index(*range, &index, &mut checks),
@@ -44,15 +44,8 @@ impl Checker<'_> {
         let frame = self.leave();
         // A use in the loop is of the iteration's own cell.
         frame.cells.iter().for_each(|&cell| self.facts[cell].uses.retain(|&(_, time)| time < start));
-        let (body, has_effects) = (Block::of(checks, body), self.effects > effects);
-        let kind = ExprKind::Loop(Box::new(Loop {
-            control,
-            carried,
-            cells: frame.cells,
-            body,
-            finally,
-            has_effects,
-        }));
+        let body = Block::of(checks, body);
+        let kind = ExprKind::Loop(Box::new(Loop { control, carried, cells: frame.cells, body, finally }));
         self.leave();
         Expr { kind, ty: expected.ty, span }
     }
@@ -82,11 +75,18 @@ impl Checker<'_> {
     }
 
     fn bind_index(&mut self, mut control: Control, name: &Name, checks: &mut Vec<Binding>) -> Control {
-        let Control::For { index, .. } = &mut control else { unreachable!("it has an index") };
         let named = self.bind_as_declared(name, Some(Type::NUMBER));
-        match self.variables[named].ty {
-            Type::NUMBER => *index = named,
-            ty => checks.push((named, self.coerce(self.variable(*index, name.span), ty.into()))),
+        let ty = self.variables[named].ty;
+        let is_between = self.counts_within(&control, ty);
+        let Control::For { index, .. } = &mut control else { unreachable!("it has an index") };
+        if ty == Type::NUMBER {
+            *index = named;
+        } else {
+            let mut checked = self.coerce(self.variable(*index, name.span), ty.into());
+            if let ExprKind::Within(within) = &mut checked.kind {
+                within.is_between = is_between;
+            }
+            checks.push((named, checked));
         }
         control
     }

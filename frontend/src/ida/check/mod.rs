@@ -13,6 +13,7 @@ mod operators;
 mod phrase;
 mod procedures;
 mod query;
+mod subranges;
 mod written_types;
 
 use std::rc::Rc;

@@ -68,7 +68,7 @@ impl Checker<'_> {
     }
 
     /// A procedure checks its own arguments against subranges.
-    pub(super) fn procedure_type(&mut self, mut parameters: Vec<Type>, result: Type) -> Type {
+    fn procedure_type(&mut self, mut parameters: Vec<Type>, result: Type) -> Type {
         parameters.iter_mut().for_each(|ty| *ty = self.types.widen(*ty));
         self.types.procedure(&parameters, result)
     }
@@ -176,7 +176,11 @@ impl Checker<'_> {
         match self.types.head(ty) {
             Head::Wrong => wrong(span),
             _ if values.is_empty() => procedure,
-            _ => Expr { kind: ExprKind::Apply(Box::new(procedure), values), ty, span },
+            _ => {
+                let checks_result = matches!(procedure.kind, ExprKind::Procedure(id, _) if self.procedures[id].parameters == given);
+                let call = Expr { kind: ExprKind::Apply(Box::new(procedure), values), ty, span };
+                if checks_result { call } else { self.rechecked(call) }
+            }
         }
     }
 

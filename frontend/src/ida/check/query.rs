@@ -42,10 +42,12 @@ impl Checker<'_> {
         for &ty in &types {
             let name = names.next().unwrap_or_default();
             self.require_readable(ty, span);
-            parameters.push(self.add_variable(&name, ty));
+            let unchecked = self.types.widen(ty);
+            parameters.push(self.add_variable(&name, unchecked));
         }
         let ty = types.iter().fold(value.ty, |ty, _| self.types.view(ty).1[1]);
-        let arguments = parameters.iter().map(|&parameter| self.variable(parameter, span)).collect();
+        let argument = |(&parameter, ty): (_, Type)| self.coerce(self.variable(parameter, span), ty.into());
+        let arguments = parameters.iter().zip(types).map(argument).collect();
         Expr { kind: ExprKind::Apply(Box::new(value), arguments), ty, span }
     }
 

@@ -165,7 +165,7 @@ impl Checker<'_> {
         }
         match (self.written_types(parameters), self.written_type(result)) {
             (parameters, result) if parameters.is_empty() => self.types.make(Head::Thunk, [result]),
-            (parameters, result) => self.procedure_type(parameters, result),
+            (parameters, result) => self.types.procedure(&parameters, result),
         }
     }
 }

@@ -9,7 +9,7 @@ use super::{Lowered, Lowering};
 use crate::builder::{Build, block, conditional, node};
 use crate::ida::library::{Builtin, Operation, Sort};
 use crate::ida::numbers;
-use crate::ida::tree::Expr;
+use crate::ida::tree::{Expr, Within};
 
 impl Lowering<'_> {
     pub(super) fn builtin(&mut self, builtin: Builtin, operands: &[Expr], ty: TypeId, span: Span) -> Lowered {
@@ -134,10 +134,10 @@ impl Lowering<'_> {
         self.primitive(Primitive::Runtime(call), operands, core::Type::String, span)
     }
 
-    pub(super) fn within(&mut self, value: core::Expr, limits: [i64; 2]) -> core::Expr {
-        let span = value.span;
-        let [first, last] =
-            limits.map(|limit| self.literal(Literal::Float(limit as f64), core::Type::Float, span));
-        self.primitive(numbers::WITHIN, vec![value, first, last], core::Type::Float, span)
+    pub(super) fn within(&mut self, Within { value, limits, is_between }: &Within, span: Span) -> Lowered {
+        let mut operands = vec![self.expression(value)?];
+        operands.extend(self.expressions(limits)?);
+        operands.push(self.literal(Literal::Bool(*is_between), core::Type::Bool, span));
+        Ok(self.primitive(numbers::WITHIN, operands, core::Type::Float, span))
     }
 }

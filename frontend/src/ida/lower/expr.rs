@@ -39,9 +39,7 @@ impl Lowering<'_> {
                 self.place(source).map(|place| node(Core::Read(Read::Fetch, place), ty, span))
             }
             ExprKind::Store(parts) => self.store(parts, ty, span),
-            ExprKind::Within(value, limits) => {
-                self.expression(value).map(|value| self.within(value, *limits))
-            }
+            ExprKind::Within(within) => self.within(within, span),
         }
     }
 

@@ -33,8 +33,7 @@ impl Lowering<'_> {
             }
         };
         self.state.bound.extend(outer);
-        // Iterations read and write in their order.
-        let bound = if source.has_effects { Bound::Exact(self.integer(1, span)) } else { Bound::Default };
+        let bound = Bound::Default;
         let each = core::Loop { control, carried, body, finally, bound, pragmas: LoopPragmas::default() };
         Ok(core::Expr { span, ..expression(each) })
     }

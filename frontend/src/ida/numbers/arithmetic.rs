@@ -109,36 +109,44 @@ impl Rewriter<'_> {
         }
     }
 
-    /// The check of a subrange, unless it cannot fail.
+    /// The check of a subrange, without the tests that cannot fail.
     fn within(&mut self, operands: &mut [Expr], own: TypeId) -> Expr {
-        let allowed = Interval::of(operands[1..].iter().filter_map(literal));
-        let number = self.number_of(&operands[0]).expect("it is a number");
-        let value = self.rewritten(&mut operands[0]);
-        if self.facts.is_whole(number) && allowed.holds(self.facts.values[number]) {
+        let [value, first, last, is_between] = operands else { unreachable!("it has these") };
+        let [values, firsts, lasts] =
+            [&*value, first, last].map(|it| self.facts.values[self.number_of(it).expect("it is a number")]);
+        let is_between = matches!(is_between.kind, ExprKind::Literal(Literal::Bool(true)))
+            || (firsts.high <= values.low && values.high <= lasts.low && values != Interval::ALL);
+        let (is_whole, value) = (self.is_whole(value), self.rewritten(value));
+        if is_whole && is_between {
             return value;
         }
         let (mut statements, float, span) = (Vec::new(), self.intern(Type::Float), value.span);
         let value = self.shared(value, &mut statements);
-        let [above, below] =
-            [(Comparison::GreaterOrEqual, allowed.low), (Comparison::LessOrEqual, allowed.high)].map(
-                |(comparison, limit)| {
-                    let limit = self.float(limit, span);
-                    let limit = self.converted(limit, value.ty);
-                    self.compare(comparison, value.clone(), limit)
-                },
-            );
+        let [first, last] = [first, last].map(|limit| {
+            let limit = self.rounded(Unary::Floor, limit);
+            self.shared(limit, &mut statements)
+        });
+        let [above, below] = [(&first, &value), (&value, &last)].map(|(low, high)| {
+            let ty = if low.ty == high.ty { low.ty } else { float };
+            let [low, high] = [low, high].map(|it| self.converted(it.clone(), ty));
+            self.compare(Comparison::LessOrEqual, low, high)
+        });
         let mut belongs = self.binary(Binary::And, above, below);
-        if !self.facts.is_whole(number) {
+        if !is_whole {
             let is_whole = self.is_exact_integer(&value);
             belongs = self.binary(Binary::And, belongs, is_whole);
         }
-        let shown = vec![self.converted(value.clone(), float), self.integer(-1, span)];
-        let shown =
-            self.primitive(Primitive::Runtime(RuntimeCall::NumberToString), shown, Type::String, span);
-        let rest = format!(" is out of bounds: its type has the integers {}..{}", allowed.low, allowed.high);
-        let parts = vec![shown, self.text(rest, span)];
-        let message =
-            self.primitive(Primitive::Runtime(RuntimeCall::StringConcat), parts, Type::String, span);
+        let parts = [(&value, " is out of bounds: its type has the integers "), (&first, ".."), (&last, "")];
+        let mut message = self.text(String::new(), span);
+        for (number, text) in parts {
+            let shown = vec![self.converted(number.clone(), float), self.integer(-1, span)];
+            let shown =
+                self.primitive(Primitive::Runtime(RuntimeCall::NumberToString), shown, Type::String, span);
+            for piece in [shown, self.text(text.into(), span)] {
+                let join = Primitive::Runtime(RuntimeCall::StringConcat);
+                message = self.primitive(join, vec![message, piece], Type::String, span);
+            }
+        }
         let failure = node(ExprKind::Fail(Box::new(message)), own, span);
         block(statements, conditional(belongs, self.converted(value, own), failure, span))
     }

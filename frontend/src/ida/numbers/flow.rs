@@ -183,9 +183,6 @@ impl Tracer<'_> {
             _ => self.flow.shapes.push(Shape::Compound(each.body.ty, carried)),
         };
         self.flow_into(&each.body, next);
-        if let Bound::Exact(bound) = &each.bound {
-            self.expression(bound);
-        }
         self.expression(&each.finally)
     }
 
@@ -216,7 +213,10 @@ impl Tracer<'_> {
             (Primitive::Unary(Unary::IntToFloat), ..) => whole(Interval::up_to(MANY)),
             (WITHIN, &[number, ..], _) => {
                 self.flow.graph.wanted.push(number);
-                whole(Interval::of(operands[1..].iter().filter_map(literal)))
+                match [1, 2].map(|at| literal(&operands[at])) {
+                    [Some(first), Some(last)] => whole(Interval::of([first, last])),
+                    _ => Origin::Rounded { number, is_index: true },
+                }
             }
             _ => {
                 self.flow

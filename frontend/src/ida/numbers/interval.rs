@@ -38,10 +38,6 @@ impl Interval {
         self.ends().map(f64::abs).fold(0.0, f64::max)
     }
 
-    pub fn holds(self, other: Self) -> bool {
-        self.hull(other) == self
-    }
-
     pub fn ends(self) -> impl Iterator<Item = f64> {
         [self.low, self.high].into_iter().filter(move |_| self.low <= self.high)
     }

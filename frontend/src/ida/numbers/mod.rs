@@ -23,7 +23,8 @@ mod rewrite;
 
 use idopt_core::{Primitive, Program};
 
-/// Its first operand, if that is an integer between the two literals that follow, and otherwise an error.
+/// Its first operand, if that is an integer between the two limits that follow, and otherwise an error.
+/// Limits are rounded down, as bounds are. The last operand is `true` if it is known to be between them.
 pub const WITHIN: Primitive = Primitive::Same;
 
 pub fn narrow(program: &mut Program) {

@@ -5,6 +5,7 @@ use idopt_core::*;
 use super::flow::{Flow, Shape, ShapeId};
 use super::graph::{Facts, Number};
 use crate::builder::{Build, Tables, block, node};
+use crate::ida::walk::children;
 
 pub fn program(program: &mut Program, flow: &Flow, facts: &Facts) {
     let tables = Tables {
@@ -77,46 +78,11 @@ impl Rewriter<'_> {
                 *expression = block(outside, Expr { ty: own, ..self.take(expression) });
             }
             _ => {
-                self.parts(&mut expression.kind);
+                children(expression).into_iter().for_each(|part| self.expression(part));
                 expression.ty = own;
             }
         }
         self.convert(expression, self.flow.destinations.get(&address).map_or(own, |&it| self.types[it]));
-    }
-
-    fn parts(&mut self, kind: &mut ExprKind) {
-        let parts: Vec<&mut Expr> = match kind {
-            ExprKind::Tuple(parts) => parts.iter_mut().collect(),
-            ExprKind::Component(part, _) | ExprKind::NewArray(part) | ExprKind::Fail(part) => vec![part],
-            ExprKind::Lambda(lambda) => vec![&mut lambda.body],
-            ExprKind::Apply(function, arguments) => arguments.iter_mut().chain([&mut **function]).collect(),
-            ExprKind::Block(statements, result) => {
-                self.statements(statements);
-                vec![result]
-            }
-            ExprKind::If { condition, then, otherwise } => vec![condition, then, otherwise],
-            ExprKind::Switch { scrutinee, arms, default } => arms
-                .iter_mut()
-                .map(|(_, arm)| arm)
-                .chain(default.as_deref_mut())
-                .chain([&mut **scrutinee])
-                .collect(),
-            ExprKind::Construct { fields, .. } => fields.iter_mut().flatten().collect(),
-            ExprKind::Read(_, place) => operands(place),
-            ExprKind::Write(_, place, value) => operands(place).into_iter().chain([&mut **value]).collect(),
-            ExprKind::After(first, value) => vec![first, value],
-            _ => Vec::new(),
-        };
-        parts.into_iter().for_each(|part| self.expression(part));
-    }
-
-    fn statements(&mut self, statements: &mut [Statement]) {
-        for statement in statements {
-            match statement {
-                Statement::Bind(binding) => self.expression(&mut binding.value),
-                Statement::Sequence(phases) => phases.iter_mut().for_each(|phase| self.statements(phase)),
-            }
-        }
     }
 
     /// Changes how the value's numbers are held. A float that becomes an integer is whole.
@@ -149,13 +115,6 @@ impl Rewriter<'_> {
     pub fn take(&mut self, expression: &mut Expr) -> Expr {
         let nothing = self.void(expression.span);
         std::mem::replace(expression, nothing)
-    }
-}
-
-fn operands(place: &mut Place) -> Vec<&mut Expr> {
-    match place {
-        Place::Element { array, index } => vec![array, index],
-        Place::Field { object, .. } => vec![object],
     }
 }
 
