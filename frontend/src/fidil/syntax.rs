@@ -114,7 +114,7 @@ pub enum ExprKind {
     Logical(bool),
     Name(Name),
     Subprogram(Box<Subprogram>),
-    /// `None` is a `?`.
+    /// `None` is a missing argument.
     Call(Box<Expr>, Vec<Option<Expr>>),
     /// `F @`, or `F <@>`, which keeps its first argument where the others are undefined.
     Extension {

@@ -97,7 +97,12 @@ pub enum ExprKind {
     },
     Exit,
     Return(Box<Expr>),
-    Call(Box<Expr>, Vec<Expr>),
+    Call {
+        function: Box<Expr>,
+        arguments: Vec<Expr>,
+        /// The `ref` arguments, by position, that have a form which the subprogram may not keep.
+        unkept: Vec<(usize, Form)>,
+    },
     /// The items of a map whose bounds start at 1, in row-major order.
     List {
         extents: Vec<usize>,
@@ -269,7 +274,7 @@ impl Expr {
                 head.iter().flat_map(|head| control(head)).chain([&**body]).for_each(visit)
             }
             ExprKind::Rule(head, body) => control(head).chain([&**body]).for_each(visit),
-            ExprKind::Call(first, rest) | ExprKind::Index(first, rest) => {
+            ExprKind::Call { function: first, arguments: rest, .. } | ExprKind::Index(first, rest) => {
                 [&**first].into_iter().chain(rest).for_each(visit)
             }
             ExprKind::Pointwise { operands, body } => {

@@ -214,6 +214,26 @@ impl Form {
         if let Form::Record(fields) = self { fields[position].clone() } else { Form::Free }
     }
 
+    /// Whether an object of the `actual` form still has it after any assignment that this form allows.
+    pub fn keeps(&self, actual: &Form, ty: &Type) -> bool {
+        match ty {
+            Type::Domain(_) => {
+                matches!(self, Form::RectangularDomain) || !matches!(actual, Form::RectangularDomain)
+            }
+            Type::Record(fields) => {
+                fields.iter().enumerate().all(|(at, (_, ty))| self.field(at).keeps(&actual.field(at), ty))
+            }
+            Type::Map(_, element) => {
+                let (own, actual) = (self.as_map(), actual.as_map());
+                // A new domain comes with new elements, which need not have the declared domains.
+                let declares_elements = actual.element.any(&|map| map.domain.is_some(), true);
+                let may_move = actual.is_flex && (own.is_rect || !actual.is_rect) && !declares_elements;
+                (may_move || !own.is_flex) && own.element.keeps(&actual.element, element)
+            }
+            _ => true,
+        }
+    }
+
     /// Whether it leaves open a domain that a variable would need.
     pub fn is_unspecific(&self) -> bool {
         self.any(&|map| !map.is_flex && map.domain.is_none(), false)

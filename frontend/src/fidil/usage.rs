@@ -23,6 +23,9 @@ pub struct Usage {
     /// The variables from outside that a subprogram uses, itself or through others.
     pub captured: SecondaryMap<SubprogramId, Vec<VariableId>>,
     pub is_expanded: SecondaryMap<SubprogramId, bool>,
+    pub is_recursive: SecondaryMap<SubprogramId, bool>,
+    /// Some subprogram takes the variable from outside.
+    pub is_captured: SecondaryMap<VariableId, bool>,
     /// About how often the elements of a variable's value are wanted.
     pub uses: SecondaryMap<VariableId, usize>,
     pub has_foreign_code: bool,
@@ -73,8 +76,11 @@ impl Usage {
                     .fold(surveys[only].size, |size, &named| size.saturating_add(surveys[named].size));
                 surveys[only].size = size;
                 usage.is_expanded[only] = usage.is_worth_expanding(program, only, size, mentions[only]);
+            } else {
+                members.iter().for_each(|&member| usage.is_recursive[member] = true);
             }
         }
+        usage.captured.values().flatten().for_each(|&variable| usage.is_captured[variable] = true);
         usage
     }
 
@@ -159,6 +165,10 @@ impl Walker<'_> {
             }
             ExprKind::Assign { targets, .. } => {
                 targets.iter().for_each(|(_, form)| self.form(form));
+                (None, Vec::new())
+            }
+            ExprKind::Call { unkept, .. } => {
+                unkept.iter().for_each(|(_, form)| self.form(form));
                 (None, Vec::new())
             }
             ExprKind::Loop { control, body, .. } => {

@@ -10,7 +10,7 @@ use crate::Diagnostic;
 use crate::diagnostic::count;
 use crate::fidil::syntax::{self, Name};
 use crate::fidil::tree::*;
-use crate::fidil::types::{Parameter, Type};
+use crate::fidil::types::{Form, Parameter, Type};
 
 #[derive(Clone)]
 pub enum Operand {
@@ -244,41 +244,32 @@ impl Checker<'_> {
             }
             _ => Vec::new(),
         };
-        let (mut arguments, mut rechecks) = (Vec::new(), Vec::new());
+        let (mut arguments, mut unkept) = (Vec::new(), Vec::new());
         for (at, (operand, parameter)) in operands.into_iter().zip(&signature.parameters).enumerate() {
             let argument = self.settle(operand, Some(&parameter.ty));
             if parameter.is_reference {
-                rechecks.extend(self.reference(&argument, &parameter.ty, formals.get(at).copied())?);
+                let form = self.reference(&argument, &parameter.ty, formals.get(at).copied())?;
+                unkept.extend(form.map(|form| (at, form)));
             }
             arguments.push(self.convert(argument, &parameter.ty)?);
         }
-        let call = Expr::new(ExprKind::Call(function.into(), arguments), signature.result.clone(), span);
-        if rechecks.is_empty() {
-            return Ok(call);
-        }
-        let mut steps = Vec::new();
-        let result = self.once(call, &mut steps);
-        steps.extend(rechecks);
-        Ok(result.after(steps))
+        let call = ExprKind::Call { function: function.into(), arguments, unkept };
+        Ok(Expr::new(call, signature.result.clone(), span))
     }
 
-    /// Checks an argument that is passed by reference. The callee may not know that it is `rect`, so
-    /// this may give a statement that checks it after the call.
-    fn reference(&mut self, argument: &Expr, ty: &Type, formal: Option<VariableId>) -> Checked<Option<Expr>> {
+    /// Checks an argument that is passed by reference, and gives its form if the subprogram may not keep
+    /// that. One that is chosen at run time has no `formal`, and may do whatever a generic one may.
+    fn reference(&mut self, argument: &Expr, ty: &Type, formal: Option<VariableId>) -> Checked<Option<Form>> {
         let form = self.object(argument, "passed by reference")?;
         if !(argument.ty.fits(ty) && ty.fits(&argument.ty)) {
             return Err(super::mismatch(argument, format_args!("a variable of type `{ty}`")));
         }
-        let (own, wanted) = (form.as_map(), formal.map(|formal| self.variables[formal].form.as_map()));
-        if wanted.is_some_and(|wanted| wanted.is_flex && !wanted.is_generic) && !own.is_flex {
+        let formal = formal.map_or_else(|| Form::of_any(ty), |formal| self.variables[formal].form.clone());
+        let wanted = formal.as_map();
+        if wanted.is_flex && !wanted.is_generic && !form.as_map().is_flex {
             return Err(Diagnostic::new(argument.span, "this map is not `flex`, but the `ref` parameter is"));
         }
-        let may_break =
-            (own.is_rect && own.is_flex) || matches!(form, crate::fidil::types::Form::RectangularDomain);
-        Ok((may_break && matches!(argument.kind, ExprKind::Variable(_))).then(|| {
-            let (targets, values) = (vec![(argument.clone(), form)], vec![argument.clone()]);
-            Expr::new(ExprKind::Assign { targets, values, is_partial: false }, Type::Void, argument.span)
-        }))
+        Ok((!formal.keeps(&form, ty)).then_some(form))
     }
 }
 

@@ -58,7 +58,7 @@ impl Checker<'_> {
                 elements.extend(operands);
                 self.trace_length(body, depth - 1, elements, fuel)
             }
-            ExprKind::Call(function, arguments) => match function.kind {
+            ExprKind::Call { function, arguments, .. } => match function.kind {
                 ExprKind::Subprogram(id) => {
                     self.declared_length(&self.subprograms[id].result, depth).or_else(|| {
                         let Body::Expression(body) = &self.subprograms[id].body else { return None };

@@ -228,7 +228,7 @@ impl Checker<'_> {
                 let function =
                     Expr::new(ExprKind::Subprogram(id), Type::Subprogram(main.signature.clone()), main.span);
                 return Some(Expr::new(
-                    ExprKind::Call(function.into(), Vec::new()),
+                    ExprKind::Call { function: function.into(), arguments: Vec::new(), unkept: Vec::new() },
                     main.signature.result.clone(),
                     main.span,
                 ));

@@ -11,12 +11,12 @@ use super::code::{Atom, COSTLY};
 use super::facts::{Fact, Holder};
 use super::layout::Layout;
 use super::places::{Place, Slot};
-use super::value::{Closure, Domain, Origin, Value};
+use super::value::{Closure, Origin, Value};
 use super::{Context, Lowerer};
 use crate::Diagnostic;
 use crate::builder::{self, Build, node};
-use crate::fidil::tree::{Body, Expr, SubprogramId, VariableId};
-use crate::fidil::types::{Form, Signature, Type};
+use crate::fidil::tree::{Body, SubprogramId, VariableId};
+use crate::fidil::types::{Form, Signature};
 
 /// Stands for the variables of a function's callers.
 pub const CALLER: Slot = Slot(0);
@@ -28,60 +28,7 @@ impl Lowerer {
         Value::Closure(Closure { subprogram, captured }.into())
     }
 
-    pub(super) fn written_call(&mut self, function: &Expr, arguments: &[Expr]) -> Value {
-        let Type::Subprogram(signature) = &function.ty else { unreachable!("it is a subprogram") };
-        let (callee, first, mut views) = (self.expr(function), self.next_slot(), Vec::new());
-        let mut places = Vec::new();
-        for (argument, parameter) in arguments.iter().zip(&signature.parameters) {
-            places.push(
-                match if parameter.is_reference {
-                    self.reference(argument)
-                } else {
-                    Place::Value(self.expr(argument))
-                } {
-                    // A view is copied in, and out again after the call.
-                    view @ Place::View(..) => {
-                        let (value, variable) =
-                            (self.read(&view), self.new_slot(Holder::Temporary(argument.span), Value::Never));
-                        self.put(&Place::Slot(variable, Vec::new()), &value);
-                        views.push((view, Place::Slot(variable, Vec::new())));
-                        Place::Slot(variable, Vec::new())
-                    }
-                    place => place,
-                },
-            );
-        }
-        // A generic subprogram cannot tell that what it assigns to is not flexible.
-        let fixed: Vec<_> = places.iter().filter_map(|place| self.fixed_domain(place)).collect();
-        let result = match callee {
-            _ if self.failure.is_some() => return Value::Never,
-            Value::Closure(closure) => self.call(&closure, places),
-            object => self.call_object(object.atom(), signature, &places),
-        };
-        for (slot, domain) in fixed {
-            if let Some(value @ (Value::Map(_) | Value::Tuple(_))) = self.context.state.get(&slot) {
-                self.require_domain(&value.domain(), &domain);
-            }
-        }
-        for (view, variable) in views {
-            let (value, old) = (self.read(&variable), self.read(&view));
-            let value = self.constrain(value, &Form::Free, Some(&old));
-            self.put(&view, &value);
-        }
-        self.end_scope(first, result)
-    }
-
-    /// The domain of a whole variable that is a map and is not flexible.
-    fn fixed_domain(&self, place: &Place) -> Option<(Slot, Domain)> {
-        let Place::Slot(slot, path) = place else { return None };
-        let Holder::Variable(variable) = self.holders[slot.0] else { return None };
-        let is_fixed = matches!(&self.program.variables[variable].form, Form::Map(map) if !map.is_flex);
-        let value =
-            self.context.state.get(slot).filter(|value| matches!(value, Value::Map(_) | Value::Tuple(_)))?;
-        (is_fixed && path.is_empty()).then(|| (*slot, value.domain()))
-    }
-
-    fn call(&mut self, closure: &Rc<Closure>, arguments: Vec<Place>) -> Value {
+    pub(super) fn call(&mut self, closure: &Rc<Closure>, arguments: Vec<Place>) -> Value {
         let is_foreign = matches!(self.program.subprograms[closure.subprogram].body, Body::Foreign(..));
         if is_foreign || self.usage.is_expanded[closure.subprogram] {
             self.expand(closure, arguments)
@@ -174,7 +121,7 @@ impl Lowerer {
     }
 
     /// A `ref` parameter is copied in and out.
-    fn call_object(&mut self, object: Atom, signature: &Signature, arguments: &[Place]) -> Value {
+    pub(super) fn call_object(&mut self, object: Atom, signature: &Signature, arguments: &[Place]) -> Value {
         let ([inputs, outputs], mut leaves) = (self.convention(signature), Vec::new());
         for (argument, layout) in arguments.iter().zip(&inputs) {
             let mut value = self.read(argument);

@@ -14,6 +14,7 @@
 //! Both depend on code that comes later. Lowering hopes for the best, and starts again when one of
 //! the [`Facts`] that it relied on turns out wrong.
 
+mod arguments;
 mod assign;
 mod calls;
 mod code;
@@ -236,7 +237,7 @@ impl Lowerer {
             }
             ExprKind::Exit => self.exit(),
             ExprKind::Return(value) => self.leave(value),
-            ExprKind::Call(function, arguments) => self.written_call(function, arguments),
+            ExprKind::Call { function, arguments, unkept } => self.written_call(function, arguments, unkept),
             ExprKind::List { extents, items } => {
                 let items = items.iter().map(|item| self.expr(item)).collect();
                 self.list(extents, items)

@@ -86,8 +86,8 @@ impl Lowerer {
             View::Merge => {
                 let merged = self.merged_domain(&whole);
                 self.view_of(base, merged, move |this, base, point| {
-                    let row = this.part(base, &point[..arity], false);
-                    this.part(&row, &point[arity..], false)
+                    let row = this.viewed(base, &point[..arity]);
+                    this.viewed(&row, &point[arity..])
                 })
             }
             View::Flip => {
@@ -95,8 +95,8 @@ impl Lowerer {
                 self.view_of(base, columns, move |this, base, column| {
                     let column = column.to_vec();
                     this.view_of(base.clone(), domain.clone(), move |this, base, row| {
-                        let row = this.part(base, row, false);
-                        this.part(&row, &column, false)
+                        let row = this.viewed(base, row);
+                        this.viewed(&row, &column)
                     })
                 })
             }
@@ -127,9 +127,13 @@ impl Lowerer {
     ) -> Place {
         self.view_of(base, domain, move |this, base, point| {
             let index = index(this, point);
-            // A variable's domain may have changed since the view was made.
-            this.part(base, &index, base.root().is_some())
+            this.viewed(base, &index)
         })
+    }
+
+    /// An element of the base of a view. A variable's domain may have changed since the view was made.
+    fn viewed(&mut self, base: &Place, point: &[Atom]) -> Place {
+        self.part(base, point, base.root().is_some())
     }
 
     pub(super) fn fix_axes(&mut self, base: Place, axes: &[usize], fixed: &[Atom]) -> Place {
