@@ -18,9 +18,12 @@ mod usage;
 use idopt_core::Program;
 
 use crate::preprocess::{Preprocessor, Syntax};
+use crate::slips::signs::{Signs, UPDATES, hint_at_signs};
 use crate::{Diagnostic, Failure, Input, Reading, Request, Settings, source};
 
 const LIBRARY: &str = include_str!("library.fid");
+
+const FOREIGN_SIGNS: &Signs = &[(UPDATES, "an update is written in full: `x := x + 1`")];
 
 pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) -> Result<Program, Failure> {
     let program = load(request, settings, reading, true)?;
@@ -70,9 +73,9 @@ fn load(
     let (clauses, expression) = read(last, expression, settings);
     compilations.push(clauses);
     if !errors.is_empty() {
-        return Err(Failure::Rejected(errors));
+        return Err(Failure::Rejected(hint_at_signs(errors, FOREIGN_SIGNS, &reading.sources)));
     }
     let start = idopt_core::Span { file: last.unwrap_or_default(), start: 0, end: 0 };
     let input = check::Input { library, compilations, expression, is_whole, start };
-    check::check(&input, &reading.sources).map_err(Failure::Rejected)
+    check::check(&input, reading).map_err(Failure::Rejected)
 }

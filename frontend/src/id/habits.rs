@@ -2,6 +2,8 @@
 
 use idopt_core::{Sources, Span};
 
+pub use crate::slips::quote;
+
 pub const COMMENT: &str = "a comment starts with `%`";
 pub const SIZE: &str = "an array has bounds: write `low, high = bounds A`, with a pair for each dimension";
 pub const NEGATIVE_ARGUMENT: &str =
@@ -57,9 +59,4 @@ pub fn text_before(sources: &Sources, span: Span) -> &str {
 /// The text after `span`, without the white space between.
 pub fn text_after(sources: &Sources, span: Span) -> &str {
     sources.files[span.file].text[span.range().end..].trim_start()
-}
-
-/// Source text to quote in a hint, or `placeholder` if it is long.
-pub fn quote<'a>(sources: &'a Sources, span: Span, placeholder: &'a str) -> &'a str {
-    Some(sources.text(span)).filter(|text| text.len() <= 24 && !text.contains('\n')).unwrap_or(placeholder)
 }

@@ -10,6 +10,7 @@ mod lower;
 mod numbers;
 mod order;
 mod parse;
+mod slips;
 mod syntax;
 mod tree;
 mod types;
@@ -50,7 +51,10 @@ fn analyse(
         let file = source::add_expression(text, preprocessor.sources);
         program.result = Some(parse::expression(file, &mut preprocessor).map_err(Failure::Rejected)?);
     }
+    let mut warnings = slips::warnings(&program);
     let library: Block = library::parse(reading);
-    check::program(library, program, query, Span { file, start: 0, end: 0 }, reading)
-        .map_err(Failure::Rejected)
+    let start = Span { file, start: 0, end: 0 };
+    let checked = check::program(library, program, query, start, reading).map_err(Failure::Rejected)?;
+    reading.warnings.append(&mut warnings);
+    Ok(checked)
 }

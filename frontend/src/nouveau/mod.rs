@@ -17,6 +17,7 @@ mod offsets;
 mod parse;
 mod resolve;
 mod sharing;
+mod slips;
 mod syntax;
 mod tree;
 
@@ -91,5 +92,11 @@ fn read(request: &Request, reading: &mut Reading) -> Result<(Program, Entry), Fa
         parse::expression(&reading.sources, file).map_err(Failure::Rejected)
     });
     let span = Span { file, start: 0, end: 0 };
-    resolve::program(statements, expression.transpose()?, span, reading).map_err(Failure::Rejected)
+    let expression = expression.transpose()?;
+    let mut warnings = parse::remainder_comments(&reading.sources);
+    let has_braces = parse::has_braces(&reading.sources, file);
+    warnings.extend(slips::warnings(&statements, expression.as_ref(), has_braces));
+    let resolved = resolve::program(statements, expression, span, reading).map_err(Failure::Rejected)?;
+    reading.warnings.append(&mut warnings);
+    Ok(resolved)
 }

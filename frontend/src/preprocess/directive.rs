@@ -8,7 +8,7 @@ use std::rc::Rc;
 use idopt_core::{FileId, Span};
 
 use super::scan::{self, Kind, Line, Token, spell};
-use super::{Preprocessor, condition};
+use super::{Preprocessor, Syntax, condition};
 use crate::{Diagnostic, limits, source};
 
 const DIRECTIVES: [&str; 13] = [
@@ -133,7 +133,12 @@ impl Preprocessor<'_> {
             "pragma" | "line" => Ok(()),
             _ if word.kind == Kind::Number => Ok(()),
             other => {
-                Err(Diagnostic::new(span, format!("unknown directive `#{other}`")).suggest(other, DIRECTIVES))
+                let error = Diagnostic::new(span, format!("unknown directive `#{other}`"));
+                let hint = match self.syntax {
+                    Syntax::Ida => "a comment starts with `%`",
+                    Syntax::C => "a comment is written `/* ... */`",
+                };
+                Err(error.hint(hint).suggest(other, DIRECTIVES))
             }
         };
         self.errors.extend(outcome.err());

@@ -34,7 +34,7 @@ pub struct Preprocessor<'a> {
     syntax: Syntax,
     include_folders: &'a [PathBuf],
     pub sources: &'a mut Sources,
-    warnings: &'a mut Vec<Diagnostic>,
+    pub warnings: &'a mut Vec<Diagnostic>,
     macros: Macros,
     /// Each included file is read once.
     included: FxHashMap<PathBuf, (FileId, Rc<[Line]>)>,

@@ -3,9 +3,11 @@
 //! Each front end finds the slips that its language allows, and pushes these onto
 //! [`Reading::warnings`](crate::Reading), in any order.
 
+pub mod outline;
 mod remainder;
+pub mod signs;
 
-use idopt_core::Span;
+use idopt_core::{Sources, Span};
 
 use crate::Diagnostic;
 use crate::name::Name;
@@ -49,4 +51,9 @@ pub fn constant_condition(condition: Span, hint: impl Into<String>) -> Diagnosti
 /// The hint says how the language discards a value on purpose.
 pub fn unused_binding(name: &str, span: Span, hint: impl Into<String>) -> Diagnostic {
     Diagnostic::new(span, format!("`{name}` is computed but never used")).hint(hint)
+}
+
+/// Source text to quote in a hint, or `placeholder` if it is long.
+pub fn quote<'a>(sources: &'a Sources, span: Span, placeholder: &'a str) -> &'a str {
+    Some(sources.text(span)).filter(|text| text.len() <= 24 && !text.contains('\n')).unwrap_or(placeholder)
 }

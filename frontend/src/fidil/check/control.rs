@@ -115,9 +115,12 @@ impl Checker<'_> {
     ) -> Expr {
         self.in_scope(|this| {
             let control = control.map(|control| this.control(control).0.into());
-            let body = this
+            let body: Box<_> = this
                 .barred(is_parallel.then_some("a `forall` loop"), |this| this.expr(body, Want::Effect))
                 .into();
+            if control.is_none() {
+                this.check_exits(&body);
+            }
             Expr::new(ExprKind::Loop { control, is_parallel, body }, Type::Void, span)
         })
     }

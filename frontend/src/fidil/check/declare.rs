@@ -62,13 +62,16 @@ impl Checker<'_> {
             }
             operand => self.settle(operand, None),
         };
-        self.define(name, value, steps);
+        let warning = self.unused_warning(name, &value);
+        let variable = self.define(name, value, steps);
+        self.unused.extend(warning.map(|warning| (variable, warning)));
     }
 
-    fn define(&mut self, name: &Name, value: Expr, steps: &mut Vec<Expr>) {
+    fn define(&mut self, name: &Name, value: Expr, steps: &mut Vec<Expr>) -> VariableId {
         let variable = self.new_variable(&name.text, value.ty.clone(), Form::Free, false);
         self.declare(name, Meaning::Variable(variable));
         steps.push(self.definition(variable, value));
+        variable
     }
 
     fn components(&mut self, names: &[Name], value: &syntax::Expr, steps: &mut Vec<Expr>) {

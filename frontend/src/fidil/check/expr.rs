@@ -63,6 +63,9 @@ impl Checker<'_> {
             (Want::Result(ty), _) => self.convert(found, ty),
             _ => Ok(found),
         });
+        if let (Want::Effect, Ok(statement)) = (want, &outcome) {
+            self.check_statement(expr, statement);
+        }
         self.report(outcome)
     }
 

@@ -108,6 +108,7 @@ impl Checker<'_> {
     /// Each `forward` in the scope that is used must have been completed.
     pub(super) fn close_scope(&mut self) {
         let scope = self.scopes.pop().expect("there is a scope");
+        self.report_unused(&scope);
         self.check_forwards(scope.into_values().flatten().map(|(meaning, _)| meaning));
     }
 

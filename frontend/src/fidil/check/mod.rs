@@ -16,8 +16,10 @@ mod link;
 mod output;
 mod reshape;
 mod scope;
+mod slips;
 mod standard;
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
 use cranelift_entity::PrimaryMap;
@@ -30,7 +32,7 @@ use self::scope::{Meaning, Scope};
 use super::syntax::{self, Clause, Name};
 use super::tree::*;
 use super::types::{Form, Type};
-use crate::Diagnostic;
+use crate::{Diagnostic, Reading};
 
 pub struct Input {
     pub library: Vec<Clause>,
@@ -43,7 +45,7 @@ pub struct Input {
     pub start: Span,
 }
 
-pub fn check(input: &Input, sources: &Sources) -> Result<Program, Vec<Diagnostic>> {
+pub fn check(input: &Input, Reading { sources, warnings }: &mut Reading) -> Result<Program, Vec<Diagnostic>> {
     let mut checker = Checker { sources: Some(sources), in_library: true, ..Checker::default() };
     let mut steps = checker.compilation(&input.library);
     (checker.library, checker.in_library) = (checker.scopes.remove(0), false);
@@ -55,8 +57,9 @@ pub fn check(input: &Input, sources: &Sources) -> Result<Program, Vec<Diagnostic
         None => steps.extend(checker.call_of_main(input)),
     }
     checker.link(input.is_whole);
-    let Checker { variables, subprograms, arguments, mut errors, .. } = checker;
+    let Checker { variables, subprograms, arguments, mut errors, warnings: found, .. } = checker;
     if errors.is_empty() {
+        warnings.extend(found);
         return Ok(Program { variables, subprograms, body: Expr::void(input.start).after(steps), arguments });
     }
     errors.sort_by_key(Diagnostic::span);
@@ -73,6 +76,11 @@ struct Checker<'a> {
     subprograms: PrimaryMap<SubprogramId, Subprogram>,
     arguments: Option<VariableId>,
     errors: Vec<Diagnostic>,
+    warnings: Vec<Diagnostic>,
+    /// The warning that each local constant earns unless it is `named` before its scope ends.
+    unused: FxHashMap<VariableId, Diagnostic>,
+    /// The variables that some lookup has found.
+    named: RefCell<FxHashSet<VariableId>>,
     /// From the compilation's inwards.
     scopes: Vec<Scope>,
     /// The outer scope of the library, except while its own text is being checked.

@@ -68,6 +68,9 @@ impl Checker<'_> {
         let mut visible = Vec::new();
         for (meaning, _) in self.scopes.iter().filter_map(|scope| scope.get(name)).flatten().rev() {
             visible.push(meaning.clone());
+            if let Meaning::Variable(variable) = meaning {
+                self.named.borrow_mut().insert(*variable);
+            }
             if !meaning.is_transparent() {
                 break;
             }
@@ -89,6 +92,16 @@ impl Checker<'_> {
 
     pub(super) fn undeclared(&self, name: &Name) -> Diagnostic {
         let error = Diagnostic::new(name.span, format!("`{}` is not declared", name.text));
+        match &*name.text {
+            "len" | "length" | "size" => {
+                return error.hint("`sizeOf` counts the points of a map or a domain");
+            }
+            "print" | "printf" => return error.hint("output is written `writeln(x)`"),
+            "pow" => return error.hint("a power is written `x ** y`"),
+            "range" => return error.hint("a range is written `[1 .. n]`, and has both of its ends"),
+            "break" => return error.hint("`exit` leaves a loop"),
+            _ => {}
+        }
         let declared = self.scopes.iter().flat_map(|scope| scope.keys().map(|key| &**key));
         let standard = super::standard::names().filter(|each| !each.starts_with('_'));
         let known = declared

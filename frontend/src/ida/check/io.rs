@@ -32,6 +32,10 @@ pub const PROCEDURES: [(&str, Io); 8] = [
     ("writeln", Io::Write { ends_line: true }),
 ];
 
+pub fn is_io(key: &str) -> bool {
+    PROCEDURES.iter().any(|(name, _)| *name == key)
+}
+
 impl Io {
     pub fn takes(self) -> Takes {
         match self {

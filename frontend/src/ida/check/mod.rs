@@ -26,6 +26,7 @@ use super::tree::{Binding, Expr, ExprKind, Procedure, ProcedureInfo, Program, Va
 use super::types::{Type, Types};
 use crate::name::{Names, Nested};
 use crate::{Diagnostic, Reading};
+pub use io::is_io;
 pub use query::Query;
 
 /// `start` is the place of errors in the program as a whole.
@@ -204,6 +205,11 @@ impl<'a> Checker<'a> {
             self.errors.push(match &*name.key {
                 "sqrt" => error.hint("the square root is `sqt`"),
                 "div" => error.hint("the whole part of a quotient is `trc (a / b)`"),
+                "pow" => error.hint("a power is written `x ^ y`"),
+                "int" | "floor" | "round" => error.hint("`trc` drops a fraction, and `rnd` rounds"),
+                "ln" => error.hint("the natural logarithm is `lne`; `log` has the base 10"),
+                "len" | "length" | "size" => error.hint("pass the size of an array along with it"),
+                "print" | "printf" => error.hint("output is written `= writeln stdout x`"),
                 _ if self.errors.len() > 100 => error,
                 key => error.suggest(key, self.values.spellings().filter(|it| !it.contains('~'))),
             });

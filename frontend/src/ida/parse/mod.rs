@@ -12,26 +12,41 @@ lalrpop_util::lalrpop_mod!(
 
 use idopt_core::{FileId, Sources};
 use lalrpop_util::ParseError;
+use rustc_hash::FxHashSet;
 
 use super::syntax::{Block, Expr};
 use crate::parsing::Unexpected;
 use crate::preprocess::{Expanded, Preprocessor};
-use crate::{Diagnostic, limits};
+use crate::slips::signs::{Signs, UPDATES, hint_at_signs};
+use crate::{Diagnostic, limits, slips};
 use lexer::{Spanned, Token};
 
 type Parsed<T> = Result<T, Vec<Diagnostic>>;
 
-/// After an error, parsing starts again at the next `def` at the left margin.
+const FOREIGN_SIGNS: &Signs = &[
+    (UPDATES, "a variable has one value; a loop gives it the next one with `next x = x + 1`"),
+    (&["# ", "/*"], "a comment starts with `%`"),
+    (&["//"], "a comment starts with `%`, and the whole part of a quotient is `trc (a / b)`"),
+];
+
 pub fn program(file: FileId, preprocessor: &mut Preprocessor) -> Parsed<Block> {
     let source = preprocessor.expand(file)?;
-    let (tokens, sources) = (scan(&source)?, &*preprocessor.sources);
-    let (mut rest, mut errors) = (&tokens[..], Vec::new());
+    let sources = &*preprocessor.sources;
+    let with_hints = |errors| hint_at_signs(errors, FOREIGN_SIGNS, sources);
+    let tokens = scan(&source).map_err(with_hints)?;
+    preprocessor.warnings.extend(remainder_comments(&tokens, &source, sources));
+    parse_tokens(&tokens, &source, sources).map_err(with_hints)
+}
+
+/// After an error, parsing starts again at the next `def` at the left margin.
+fn parse_tokens(tokens: &[Spanned], source: &Expanded, sources: &Sources) -> Parsed<Block> {
+    let (mut rest, mut errors) = (tokens, Vec::new());
     loop {
         let mut unread = rest.iter();
-        match grammar::ProgramParser::new().parse(&source, unread.by_ref().cloned().map(Ok)) {
+        match grammar::ProgramParser::new().parse(source, unread.by_ref().cloned().map(Ok)) {
             Ok(program) if errors.is_empty() => return Ok(program),
             Ok(_) => return Err(errors),
-            Err(error) => errors.push(explain(error, &rest[..rest.len() - unread.len()], &source, sources)),
+            Err(error) => errors.push(explain(error, &rest[..rest.len() - unread.len()], source, sources)),
         }
         let starts_anew = |(start, token, end): &Spanned| {
             *token == Token::Def && sources.locate(source.span(*start, *end)).column == 1
@@ -50,6 +65,23 @@ pub fn expression(file: FileId, preprocessor: &mut Preprocessor) -> Parsed<Expr>
     grammar::QueryParser::new().parse(&source, unread.by_ref().cloned().map(Ok)).map_err(|error| {
         vec![explain(error, &tokens[..tokens.len() - unread.len()], &source, preprocessor.sources)]
     })
+}
+
+/// A warning for each `%` that looks like the remainder of C and Python.
+fn remainder_comments(tokens: &[Spanned], source: &Expanded, sources: &Sources) -> Vec<Diagnostic> {
+    let (mut names, mut operands) = (FxHashSet::default(), Vec::new());
+    for (start, token, end) in tokens {
+        match token {
+            Token::Name(name) => _ = names.insert(name.to_lowercase()),
+            Token::Number(value) if value.fract() == 0.0 => {}
+            Token::CloseParenthesis | Token::CloseBracket => {}
+            _ => continue,
+        }
+        operands.push(source.span(*start, *end));
+    }
+    let warning =
+        |operand| slips::remainder_comment(sources, operand, |word| names.contains(word), "a mod b");
+    operands.into_iter().filter_map(warning).collect()
 }
 
 fn scan(source: &Expanded) -> Parsed<Vec<Spanned<'_>>> {

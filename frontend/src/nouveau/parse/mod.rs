@@ -15,15 +15,28 @@ lalrpop_util::lalrpop_mod!(
 
 use idopt_core::{FileId, Sources, Span};
 
+use rustc_hash::FxHashSet;
+
 use super::library;
-use super::syntax::{Expr, ExprKind, Statement};
+use super::syntax::{Expr, ExprKind, Literal, Statement};
 use crate::parsing::{Unexpected, text_of, whole_file};
-use crate::{Diagnostic, Failure, Input, Reading, include, limits};
+use crate::slips::signs::{Signs, UPDATES, hint_at_signs};
+use crate::{Diagnostic, Failure, Input, Reading, include, limits, slips};
 use operators::{Chain, Infix, Link};
 pub use signs::suggest;
 use token::{Spanned, Token};
 
 type Parsed<T> = Result<T, Vec<Diagnostic>>;
+
+const FOREIGN_SIGNS: &Signs = &[
+    (UPDATES, "a name has one value; a loop gives it the next one with `next x = x + 1`"),
+    (&["#", "/*"], "a comment starts with `%`"),
+    (&["//"], "a comment starts with `%`, and `div a b` divides two whole numbers"),
+    (&["**"], "a power is written `x ^ n`"),
+    (&["!=", "/="], "\"not equal\" is written `<>`"),
+    (&["&&"], "write `and` between conditions"),
+    (&[":="], "a binding is written `x = e`"),
+];
 
 /// The top-level statements of the input and of what it includes, and its file.
 pub fn program(input: &Input, reading: &mut Reading) -> Result<(Vec<Statement>, FileId), Failure> {
@@ -39,7 +52,7 @@ impl include::Dialect for Nouveau<'_> {
     const SUFFIXES: &'static [&'static str] = &[".idn", ".id"];
 
     fn parse(sources: &Sources, file: FileId) -> Parsed<Vec<Statement>> {
-        statements(sources, file)
+        statements(sources, file).map_err(|errors| hint_at_signs(errors, FOREIGN_SIGNS, sources))
     }
 
     fn included(statement: &Statement) -> Option<(&str, Span)> {
@@ -80,6 +93,29 @@ pub fn expression(sources: &Sources, file: FileId) -> Parsed<Expr> {
     let [tokens] = &pieces[..] else { return Err(vec![refusal]) };
     let piece = parse(tokens, has_braces, sources, file);
     piece.and_then(|piece| piece.err().ok_or(refusal)?.expression()).map_err(|error| vec![error])
+}
+
+/// Whether the file is in the form of 1987-88.
+pub fn has_braces(sources: &Sources, file: FileId) -> bool {
+    lexer::tokenise(&sources.files[file].text, file).is_ok_and(|tokens| context::has_braces(&tokens))
+}
+
+/// A warning for each `%` in the program's files that looks like the remainder of C and Python.
+pub fn remainder_comments(sources: &Sources) -> Vec<Diagnostic> {
+    let (mut names, mut operands) = (FxHashSet::default(), Vec::new());
+    for (file, source) in &sources.files {
+        for (start, token, end) in lexer::tokenise(&source.text, file).unwrap_or_default() {
+            match token {
+                Token::Name(name) => _ = names.insert(name.to_lowercase()),
+                Token::Literal(Literal::Whole(_)) | Token::CloseParenthesis | Token::CloseBracket => {}
+                _ => continue,
+            }
+            operands.push(Span { file, start, end });
+        }
+    }
+    let warning =
+        |operand| slips::remainder_comment(sources, operand, |word| names.contains(word), "mod a b");
+    operands.into_iter().filter_map(warning).collect()
 }
 
 fn pieces(sources: &Sources, file: FileId) -> Parsed<(Vec<Vec<Spanned<'_>>>, bool)> {

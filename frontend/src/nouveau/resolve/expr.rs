@@ -3,6 +3,7 @@
 use idopt_core::{Span, Unary};
 
 use super::Resolver;
+use super::habits::hint_for_name;
 use super::scope::Meaning;
 use crate::nouveau::library::Builtin;
 use crate::nouveau::syntax::{self, ExprKind as Syntax, Generator, Name, Operator, Statement};
@@ -25,6 +26,7 @@ impl Resolver<'_> {
                 ExprKind::Primitive(Primitive::Arithmetic(Arithmetic::Negate), vec![self.expression(operand)])
             }
             Syntax::Binary(operator, operands) => {
+                self.check_operands(*operator, operands, span);
                 let operands = self.expressions(&operands[..], span);
                 return self.operator(*operator, operands, span);
             }
@@ -101,10 +103,13 @@ impl Resolver<'_> {
         self.list(&element, &[generator], range.span)
     }
 
-    fn application(&mut self, function: &syntax::Expr, arguments: &[syntax::Expr], span: Span) -> Expr {
-        let arguments = self.expressions(arguments, span);
+    fn application(&mut self, function: &syntax::Expr, sources: &[syntax::Expr], span: Span) -> Expr {
+        let arguments = self.expressions(sources, span);
         match &function.kind {
-            Syntax::Name(name) => self.name(name, arguments, span),
+            Syntax::Name(name) => {
+                self.note_call(name, sources, span);
+                self.name(name, arguments, span)
+            }
             Syntax::Quoted(operator) => self.operator(*operator, arguments, span),
             _ => {
                 let function = self.expression(function);
@@ -118,7 +123,9 @@ impl Resolver<'_> {
             return self.apply_meaning(meaning, name.span, arguments, span);
         }
         let mut error = Diagnostic::new(name.span, format!("`{name}` is not defined"));
-        if self.program.undefined.len() < SUGGESTIONS {
+        if let Some(hint) = hint_for_name(&name.key) {
+            error = error.hint(hint);
+        } else if self.program.undefined.len() < SUGGESTIONS {
             let library = self.unused_library.keys().chain(self.library.keys()).map(String::as_str);
             error =
                 error.suggest(&name.key, self.scope.keys().chain(library.filter(|it| !it.starts_with('~'))));

@@ -3,6 +3,7 @@
 mod block;
 mod comprehension;
 mod expr;
+mod habits;
 mod loops;
 mod references;
 mod scope;
@@ -16,6 +17,8 @@ use super::parse;
 use super::syntax::{self, Name, Statement};
 use super::tree::*;
 use crate::{Diagnostic, Reading};
+pub use block::leaves;
+pub use loops::next_names;
 use references::{References, Unit};
 use scope::{Meaning, Scope};
 
@@ -51,6 +54,7 @@ pub fn program(
         (None, Some((_, span))) => (resolver.name(&Name::new("main", span), Vec::new(), span), Entry::Main),
         (None, None) => (resolver.void(span), Entry::Missing),
     };
+    resolver.check_tuple_calls();
     let Resolver { mut program, references, errors, .. } = resolver;
     program.functions[Program::ROOT].body = body;
     references.conclude(&mut program);
@@ -81,6 +85,7 @@ struct Resolver<'a> {
     unused_library: FxHashMap<String, Statement>,
     library: FxHashMap<String, Meaning>,
     is_in_library: bool,
+    tuple_calls: Vec<habits::TupleCall>,
 }
 
 impl<'a> Resolver<'a> {
@@ -100,6 +105,7 @@ impl<'a> Resolver<'a> {
             unused_library,
             library: FxHashMap::default(),
             is_in_library: false,
+            tuple_calls: Vec::new(),
         };
         resolver.add_function("main", span);
         resolver
