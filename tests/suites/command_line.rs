@@ -129,6 +129,9 @@ fn an_expression_takes_arguments_without_a_file() {
     assert_eq!(folder.output("idopt -e '{fun (A, x) = A[2] / 2.0, x * x}' v.npy 0.5"), "(2.0, 0.25)");
     assert_eq!(folder.output("idopt -e corner p.id m.npy"), "2.5");
     assert_eq!(folder.output("idopt -e abs -1e3; idopt -e abs -3; idopt -e length word"), "1000.0\n3\n4");
+    assert_eq!(folder.output("idopt -e length 1.25"), "4");
+    folder.output("idopt -e '{vector (1,1) of True}' --out b.npy");
+    assert_eq!(folder.output("idopt -e '{fun A = A[1]}' b.npy"), "True");
     folder.refuses("idopt -e bounds absent.npy", 2, "absent.npy");
     folder.refuses("idopt -e corner absent.id m.npy", 2, "cannot read absent.id");
     folder.refuses("idopt m.npy p.id", 2, "a NumPy array, not source text");

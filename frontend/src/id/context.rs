@@ -20,7 +20,7 @@ pub struct Context<'s> {
     /// The instances that the program declares, each at its place.
     pub declared_instances: Vec<(Overload, Binder, Span)>,
     /// The first spelling of each symbol, by its lower case.
-    symbols: FxHashMap<String, String>,
+    pub symbols: FxHashMap<String, String>,
     pub library: Library,
     /// The program repeats the declaration of a standard type.
     pub restates_a_type: bool,

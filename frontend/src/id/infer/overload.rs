@@ -120,7 +120,7 @@ impl Inference<'_, '_> {
     }
 
     /// `None` while the set of instances, or the type of one, is not known.
-    fn candidates(&mut self, overload: Overload, ty: Type) -> Option<Vec<Binder>> {
+    pub(super) fn candidates(&mut self, overload: Overload, ty: Type) -> Option<Vec<Binder>> {
         let info = &self.context.overloads[overload];
         let is_known =
             |binder| self.context.binders[binder].scheme.is_some() && !self.unfinished.contains(&binder);
@@ -148,7 +148,7 @@ impl Inference<'_, '_> {
         Some(candidates)
     }
 
-    fn fits(&mut self, instance: Binder, ty: Type) -> bool {
+    pub(super) fn fits(&mut self, instance: Binder, ty: Type) -> bool {
         let Some(scheme) = self.context.binders[instance].scheme.clone() else { return false };
         let (instance, _) = self.instantiate(&scheme);
         self.context.types.can_unify(instance, ty)

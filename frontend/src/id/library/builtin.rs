@@ -27,9 +27,7 @@ pub fn named(key: &str) -> Builtin {
         "copy" => return Builtin::Copy,
         _ if stem.ends_with("array") || stem.ends_with("matrix") => return Builtin::NewArray,
         "bounds" => Primitive::Bounds,
-        "char_to_int" | "to_char" | "to_stream" | "string_to_symbol" | "symbol_to_string" => {
-            Primitive::Reinterpret
-        }
+        "char_to_int" | "to_char" | "to_stream" | "to_symbol" | "symbol_to_string" => Primitive::Reinterpret,
         "div" => Primitive::Divide(Division::TruncatedQuotient),
         "rem" => Primitive::Divide(Division::TruncatedRemainder),
         "quo" => Primitive::Divide(Division::FlooredQuotient),

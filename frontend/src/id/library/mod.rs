@@ -122,14 +122,28 @@ pub fn lookup(context: &mut Context, key: &str) -> Option<Value> {
     Some(value)
 }
 
-/// A member of a family, such as `map~3D_array`, under any of its spellings.
+/// A member of a family, such as `map~3D_array`, under any of its spellings; or the program's symbols.
 fn generate(context: &mut Context, key: &str) -> Option<Value> {
-    let member = family::member(key)?;
+    let member = if key == "~symbol_spellings" { symbol_spellings(context) } else { family::member(key)? };
     let key = member.name.to_lowercase();
     if !context.library.declarations.contains_key(&*key) {
         add_file(context, &member.name, member.text, member.has_effects);
     }
     lookup(context, &key)
+}
+
+/// Only a library definition asks for them, by which time the whole program has been resolved.
+fn symbol_spellings(context: &Context) -> family::Member {
+    let mut spellings: Vec<&String> = context.symbols.values().collect();
+    spellings.sort();
+    // A literal of an array, unlike a list, may be of any length.
+    let elements: String = spellings.iter().map(|spelling| format!(" \"{spelling}\"")).collect();
+    let name = "~symbol_spellings".to_owned();
+    let text = format!(
+        "typeof {name} = array string; {name} = {{array (0,{}) of \"\"{elements}}};",
+        spellings.len()
+    );
+    family::Member { name, text, has_effects: false }
 }
 
 pub fn family_member(context: &mut Context, family: &str, arrays: ArrayName) -> Option<Binder> {
