@@ -111,12 +111,12 @@ fn no_example_benchmark_or_documented_program_earns_a_warning() {
     let benchmarks = case::SUFFIXES.iter().flat_map(|suffix| case::files(&root.join("benchmarks"), suffix));
     let inputs: Vec<_> = pages_and_examples.chain(benchmarks.map(idopt::Input::Path)).collect();
     assert!(inputs.len() > 50);
-    for input in inputs {
+    let complaints = |input| {
         let request = idopt::Request { input: Some(input), ..Default::default() };
-        let warnings =
-            idopt::check_with(&request, &Default::default()).unwrap_or_else(|error| error.to_string());
-        assert!(warnings.is_empty(), "{warnings}");
-    }
+        idopt::check_with(&request, &Default::default()).unwrap_or_else(|error| error.to_string())
+    };
+    let complaints: String = inputs.into_iter().map(complaints).collect();
+    assert!(complaints.is_empty(), "{complaints}");
 }
 
 #[test]

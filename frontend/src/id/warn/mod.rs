@@ -185,7 +185,8 @@ impl Walk<'_> {
         if !matches!(role, Role::Local | Role::Sequenced) || is_function || info.name.starts_with('_') {
             return;
         }
-        let is_for_effect = summary.has_effects || *role == Role::Sequenced && !value.is_immediate();
+        let is_for_effect = summary.has_effects && !self.is_arithmetic(value)
+            || *role == Role::Sequenced && !value.is_immediate();
         let warning = match self.hidden_value(binder) {
             Some(outer) if self.outlives_iteration(outer) && !self.is_status(binder) => {
                 self.forgotten_next(binder, outer)
@@ -207,6 +208,12 @@ impl Walk<'_> {
             }
         };
         self.report(binder, warning);
+    }
+
+    /// Nobody adds to the result of a call that is made for its effect.
+    fn is_arithmetic(&self, value: &Expr) -> bool {
+        let ExprKind::Apply(function, _) = &value.kind else { return false };
+        matches!(self.context.sources.text(function.span), "+" | "-" | "*" | "/" | "^")
     }
 
     /// The variable that a binder hides, unless that is a function.
