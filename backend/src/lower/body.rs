@@ -16,6 +16,7 @@ use super::arrays::View;
 use super::code::{Code, Note, Word, element_type, lanes, vector_type};
 use super::contention::contended_arrays;
 use super::lifetimes::Lifetimes;
+use super::reciprocals::{Product, reciprocal_divisions};
 use super::unfused::{fusable, unfused_values};
 use super::{Program, Unit};
 
@@ -57,6 +58,7 @@ pub struct Scope<'c> {
     pub unfused: Rc<FxHashSet<Value>>,
     /// The arrays whose slots must be claimed atomically.
     pub contended: Rc<FxHashSet<Value>>,
+    pub reciprocals: Rc<FxHashMap<Value, Product>>,
     pub is_cold: bool,
     /// How many loops of the source function are around.
     pub loop_depth: usize,
@@ -71,6 +73,7 @@ impl<'c> Scope<'c> {
             lifetimes: Rc::new(Lifetimes::of(function)),
             unfused: Rc::new(std::mem::take(&mut unfused[id])),
             contended: Rc::new(std::mem::take(&mut contended[id])),
+            reciprocals: Rc::new(reciprocal_divisions(function)),
             is_cold: false,
             loop_depth: 0,
         };
@@ -170,7 +173,11 @@ impl<'p, 'c> Body<'p, 'c> {
             }
             Op::Binary(binary) => vec![self.binary(*binary, word(0), word(1))],
             Op::Compare(comparison) => vec![self.compare(*comparison, word(0), word(1))],
-            Op::Divide { division, checked } => vec![self.divide(*division, *checked, word(0), word(1))],
+            Op::Divide { division, checked } => {
+                let reciprocal =
+                    self.scope.reciprocals.get(&results[0]).copied().filter(|_| self.unit.options.level >= 2);
+                vec![self.divide(*division, *checked, reciprocal, word(0), word(1))]
+            }
             Op::Select => {
                 let choices = self.words(&operands[1..2]).into_iter().zip(self.words(&operands[2..]));
                 choices.map(|(if_true, if_false)| self.code.select(word(0), if_true, if_false)).collect()

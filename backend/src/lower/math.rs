@@ -12,7 +12,7 @@ use super::body::Body;
 use super::code::{Code, Word, known_int, lanes, signature, types_of, vector_type};
 
 /// The attributes of a function that only computes. `memory` with no access allowed is `memory(none)`.
-const PURE: &[&str] = &["memory", "nounwind", "willreturn", "speculatable"];
+pub const PURE: &[&str] = &["memory", "nounwind", "willreturn", "speculatable"];
 
 impl<'c> Body<'_, 'c> {
     pub fn intrinsic(&self, name: &str, overloads: &[BasicTypeEnum<'c>], arguments: &[Word<'c>]) -> Word<'c> {

@@ -19,6 +19,7 @@ mod notes;
 mod objects;
 mod outline;
 mod parts;
+mod reciprocals;
 mod scalars;
 mod services;
 mod tasks;

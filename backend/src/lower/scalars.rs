@@ -9,6 +9,7 @@ use inkwell::{FloatPredicate, IntPredicate};
 
 use super::body::Body;
 use super::code::{Word, known_int, lane_type, shaped_like};
+use super::reciprocals::Product;
 
 fn is_float(word: Word) -> bool {
     lane_type(word.get_type()).is_float_type()
@@ -168,6 +169,7 @@ impl<'c> Body<'_, 'c> {
         &mut self,
         division: Division,
         checked: bool,
+        reciprocal: Option<Product>,
         dividend: Word<'c>,
         divisor: Word<'c>,
     ) -> Word<'c> {
@@ -182,6 +184,9 @@ impl<'c> Body<'_, 'c> {
             self.require(self.code.not(any_zero), |body| body.abort(Service::DividedByZero, &[body.site()]));
         }
         let (quotient, remainder) = match (division, known_int(divisor)) {
+            _ if let Some(product) = reciprocal => {
+                self.divide_by_reciprocal(division, product, dividend, divisor)
+            }
             (Division::TruncatedQuotient | Division::TruncatedRemainder, _) => {
                 self.truncated(dividend, divisor)
             }

@@ -4,6 +4,7 @@ mod assumptions;
 mod definitions;
 mod linear;
 mod nest;
+mod polynomial;
 mod sets;
 mod symbols;
 
@@ -11,5 +12,6 @@ pub use assumptions::{Assumptions, Tolerance};
 pub use definitions::Definitions;
 pub use linear::{Condition, Linear, Symbol};
 pub use nest::{Access, Kind, Loop, Nest, Path, Site, Step, for_each_site};
+pub use polynomial::{Monomial, Polynomial};
 pub use sets::{Order, Tuple, listed};
 pub use symbols::{Meaning, PARAMETER_LIMIT, Parameter, Symbols};

@@ -4,6 +4,7 @@ use idopt_core::{Read, Span};
 use rustc_hash::FxHashSet;
 
 use super::Prover;
+use super::strides::Strides;
 use crate::affine::emit::{Names, all, limits, region_of};
 use crate::affine::isl::Result;
 use crate::affine::model::*;
@@ -22,6 +23,7 @@ pub struct Proof {
 pub struct Attempt<'a> {
     pub symbols: Symbols<'a>,
     pub assumptions: Assumptions,
+    pub strides: Strides,
     pub limit: Tolerance,
     pub effects: &'a Summaries,
     pub sources: &'a idopt_core::Sources,
@@ -69,14 +71,17 @@ pub fn prove(
     let known = if is_deferred { Condition::TRUE } else { is_valid.clone() };
     let assumptions = Assumptions::new(&nest.loops, &bounds, known, &mut symbols)?;
     let (effects, sources) = (prover.effects, prover.sources);
-    let mut attempt = Attempt { symbols, assumptions, limit, effects, sources, region, remarks: Vec::new() };
+    let strides = Strides::new(&nest, &symbols);
+    let mut attempt =
+        Attempt { symbols, assumptions, strides, limit, effects, sources, region, remarks: Vec::new() };
 
-    let unproved = attempt.remove_bounds_checks(&to_bound)?;
+    let viewed = attempt.delinearise(builder, &nest, own)?;
+    let unproved = attempt.remove_bounds_checks(builder, &to_bound)?;
     let divisions = attempt.remove_division_checks(&nest)?;
     attempt.set_presence(to_be_full.iter().map(|(access, _)| *access), Presence::Full);
     let mut fast = match fill {
         Some(fill) => {
-            let Some(fill) = attempt.prove_fill(builder, original, fill, &nest, &unproved)? else {
+            let Some(fill) = attempt.prove_fill(builder, original, fill, &viewed, &unproved)? else {
                 // Only the last remark, which gives the reason, is true of the dataflow version.
                 prover.remarks.extend(attempt.remarks.pop());
                 return Ok(None);
@@ -133,7 +138,7 @@ impl Attempt<'_> {
     }
 
     /// Whether no iteration along `path` satisfies `fault`, after assuming what is allowed.
-    fn avoids(&mut self, path: &Path, fault: &Condition) -> Result<bool> {
+    pub fn avoids(&mut self, path: &Path, fault: &Condition) -> Result<bool> {
         let faulty = self.symbols.when(path, fault.clone());
         // An index is taken modulo `n` to fit an array of `n` slots, so one that may not fit is a fault.
         if path.is_exact(&self.symbols) && self.symbols.is_decided_but_for_remainders(fault) {
@@ -144,14 +149,25 @@ impl Attempt<'_> {
     }
 
     /// Returns the accesses that may be out of bounds.
-    fn remove_bounds_checks<'n>(&mut self, accesses: &[(&'n Access, Condition)]) -> Result<Vec<&'n Access>> {
+    fn remove_bounds_checks<'n>(
+        &mut self,
+        builder: &mut Builder,
+        accesses: &[(&'n Access, Condition)],
+    ) -> Result<Vec<&'n Access>> {
         // Exact accesses go first, so that what is assumed for the others cannot conflict with them.
         let mut accesses: Vec<_> = accesses.iter().collect();
         accesses.sort_by_key(|(access, _)| !access.is_exact(&self.symbols));
         let (mut proved, mut unproved) = (Vec::<&Access>::new(), Vec::new());
         for &(access, ref outside) in accesses {
-            let holds =
-                proved.iter().any(|other| other.repeats(access)) || self.avoids(&access.path, outside)?;
+            let holds = if self.strides.views.contains_key(&access.array)
+                || proved.iter().any(|other| other.repeats(access))
+            {
+                true
+            } else if access.index.iter().any(|subscript| self.has_stride(subscript)) {
+                self.is_within_at_corners(builder, access)?
+            } else {
+                self.avoids(&access.path, outside)?
+            };
             if holds { proved.push(access) } else { unproved.push(access) }
         }
         self.edit(sites(proved), |op| {
@@ -212,7 +228,7 @@ impl Attempt<'_> {
             self.assumptions.to_test()?.map(|sizes| names.condition(builder, &sizes.test()?)).transpose()?;
         names.used.retain(|&parameter| !self.symbols.is_limited(parameter));
         let mut tests = limits(builder, &[self.symbols.unlimited(), names.used].concat());
-        tests.extend(sizes);
+        tests.extend(sizes.into_iter().chain(self.strides.tests.drain(..)));
         let mut seen = FxHashSet::default();
         for (access, price) in to_be_full {
             if *price > Tolerance::Nothing && seen.insert(access.array) {

@@ -1,6 +1,7 @@
 //! Proves that a `Fill` writes no slot twice and leaves none empty, and that it writes what it reads.
 
 use super::checks::{Attempt, sites};
+use super::delinearise::View;
 use super::order;
 use crate::affine::isl::{Points, Result, Set};
 use crate::affine::model::*;
@@ -47,10 +48,16 @@ impl Attempt<'_> {
             let stores: Vec<_> = nest.accesses_to(array, Kind::Store).collect();
             is_disjoint = is_disjoint && self.are_disjoint(&stores)?;
             let slots = self.surely_written(&stores);
-            let bounds = self.symbols.bounds(array, builder.values[array].rank()).unwrap_or_default();
+            let view = self.strides.views.get(&array).cloned().unwrap_or_else(|| {
+                let bounds = self.symbols.bounds(array, builder.values[array].rank());
+                View { bounds: bounds.unwrap_or_default(), is_meant_to_be_full: false }
+            });
             is_covered = is_covered && is_disjoint && {
-                let holes = self.symbols.rectangle(&bounds).subtract(&slots).parameters();
-                self.assumptions.rule_out(&holes, self.limit)?
+                let holes = self.symbols.rectangle(&view.bounds).subtract(&slots).parameters();
+                match view.is_meant_to_be_full {
+                    true => self.assumptions.rule_out_failing(&holes)?,
+                    false => self.assumptions.rule_out(&holes, self.limit)?,
+                }
             };
             written.push(slots);
         }

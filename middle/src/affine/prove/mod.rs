@@ -15,10 +15,12 @@
 
 mod checks;
 mod coverage;
+mod delinearise;
 mod fullness;
 mod order;
 mod ranges;
 mod reschedule;
+mod strides;
 
 use idopt_core::{Sources, Span};
 
