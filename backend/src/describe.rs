@@ -39,6 +39,9 @@ pub fn shape(source: &ir::Shape) -> Shape {
         ir::Shape::Boxed(inner) => Shape::Boxed(Box::new(shape(inner))),
         ir::Shape::Array { rank, element } => Shape::Array((*rank).into(), Box::new(shape(element))),
         ir::Shape::Data(id) => Shape::Data(id.index()),
+        ir::Shape::Unboxed { style: own, constructor: only, spare } => {
+            Shape::Unboxed(style(*own), constructor(only), *spare)
+        }
     }
 }
 
@@ -47,19 +50,22 @@ fn fields(source: &[(String, ir::Shape)]) -> Vec<Field> {
 }
 
 fn data(source: &DataShape) -> Data {
-    let style = match source.style {
+    Data { style: style(source.style), constructors: source.constructors.iter().map(constructor).collect() }
+}
+
+fn constructor(source: &ir::ConstructorShape) -> Constructor {
+    Constructor { name: source.name.clone(), fields: fields(&source.fields) }
+}
+
+fn style(source: DataStyle) -> Style {
+    match source {
         DataStyle::Algebraic => Style::Algebraic,
         DataStyle::Record => Style::Record,
         DataStyle::List => Style::List,
         DataStyle::Delay => Style::Delay,
         DataStyle::Tagged => Style::Tagged,
         DataStyle::Rows => Style::Rows,
-    };
-    let each = source
-        .constructors
-        .iter()
-        .map(|each| Constructor { name: each.name.clone(), fields: fields(&each.fields) });
-    Data { style, constructors: each.collect() }
+    }
 }
 
 /// The places that messages may name. Only their lines of the source go into the program.

@@ -7,6 +7,7 @@ mod buffers;
 mod cleanup;
 pub mod effects;
 pub mod ir;
+mod layout;
 mod lenient;
 pub mod loops;
 mod lower;

@@ -11,7 +11,7 @@ use crate::lenient::{
     tail_recursion,
 };
 use crate::lower::{BindingNames, lower};
-use crate::{Options, affine, audit, buffers, loops, schedule, strict, unroll};
+use crate::{Options, affine, audit, buffers, layout, loops, schedule, strict, unroll};
 
 struct Context<'a> {
     options: &'a Options,
@@ -64,6 +64,13 @@ const LENIENT_PASSES: &[Pass] = &[
     SINK,
     // Alias classes, from here on, need a first-order program.
     DEFUNCTIONALISE,
+    ("unbox-records", 1, |module, _| unbox_records(module)),
+    ("scalarise-arrays", 2, |module, _| {
+        if layout::scalarise_small_arrays(module) {
+            clean_up(module);
+            unbox_records(module);
+        }
+    }),
     // A sealed array whose writers read it is one more recurrence.
     ("seal-arrays", 1, |module, _| seal::seal_arrays(module)),
     ("gather-recurrences", 1, |module, _| recurrences::gather_recurrences(module)),
@@ -159,6 +166,14 @@ pub fn pass_names() -> Vec<&'static str> {
 fn clean_up(module: &mut Module) {
     simplify::simplify(module);
     dead::remove_dead_code(module);
+}
+
+fn unbox_records(module: &mut Module) {
+    if layout::unbox_records(module) {
+        clean_up(module);
+        // Fields that one branch uses were held together by their object.
+        sink::sink(module);
+    }
 }
 
 /// Each of the two opens chances for the other.

@@ -32,6 +32,8 @@ pub enum Shape {
     Array(usize, Box<Shape>),
     /// An index into [`Description::data`].
     Data(usize),
+    /// Takes the words of a constructor's fields, in turn, and then so many more that do not print.
+    Unboxed(Style, Constructor, usize),
 }
 
 impl Shape {
@@ -39,6 +41,7 @@ impl Shape {
         match self {
             Shape::Tuple(components) => components.iter().map(Shape::words).sum(),
             Shape::Array(_, element) => element.words(),
+            Shape::Unboxed(_, constructor, spare) => constructor.words() + spare,
             _ => 1,
         }
     }
@@ -55,7 +58,7 @@ impl Shape {
                 .into_iter()
                 .map(|leaf| (leaf.rank == 0).then_some(Leaf { rank: *rank, ..leaf }))
                 .collect(),
-            Shape::Boxed(_) | Shape::Data(_) => None,
+            Shape::Boxed(_) | Shape::Data(_) | Shape::Unboxed(..) => None,
         }
     }
 }
@@ -126,6 +129,12 @@ pub struct Constructor {
     pub fields: Vec<Field>,
 }
 
+impl Constructor {
+    pub fn words(&self) -> usize {
+        self.fields.iter().map(|field| field.shape.words()).sum()
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {
     pub name: String,
@@ -178,7 +187,12 @@ impl Encoded for Shape {
             Shape::Tuple(components) => tagged(1, components, bytes),
             Shape::Boxed(inner) => tagged(2, &**inner, bytes),
             Shape::Data(data) => tagged(3, data, bytes),
-            Shape::Array(rank, element) => tagged(4 + rank, &**element, bytes),
+            Shape::Unboxed(style, constructor, spare) => {
+                tagged(4, style, bytes);
+                constructor.encode(bytes);
+                spare.encode(bytes);
+            }
+            Shape::Array(rank, element) => tagged(5 + rank, &**element, bytes),
         }
     }
 
@@ -188,7 +202,8 @@ impl Encoded for Shape {
             1 => Shape::Tuple(Encoded::decode(bytes)),
             2 => Shape::Boxed(Box::new(Encoded::decode(bytes))),
             3 => Shape::Data(Encoded::decode(bytes)),
-            tag => Shape::Array(tag - 4, Box::new(Encoded::decode(bytes))),
+            4 => Shape::Unboxed(Encoded::decode(bytes), Encoded::decode(bytes), Encoded::decode(bytes)),
+            tag => Shape::Array(tag - 5, Box::new(Encoded::decode(bytes))),
         }
     }
 }

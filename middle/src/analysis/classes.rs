@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::{Field, FunctionId, Instruction, Layout, Module, Op, Value};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Class(usize);
 
 /// A field of an object, or `None` for the elements of an array.

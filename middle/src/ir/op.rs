@@ -237,6 +237,15 @@ impl Constant {
         Constant::Float(value.to_bits())
     }
 
+    /// An entry of an [`Op::Table`] whose result has this type.
+    pub fn from_bits(bits: u64, ty: Type) -> Self {
+        match ty {
+            Type::Bool => Constant::Bool(bits != 0),
+            Type::Float => Constant::Float(bits),
+            _ => Constant::Int(bits as i64),
+        }
+    }
+
     pub fn ty(&self) -> Type {
         match self {
             Constant::Bool(_) => Type::Bool,

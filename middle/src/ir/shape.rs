@@ -34,6 +34,24 @@ pub enum Shape {
         element: Box<Shape>,
     },
     Data(DataShapeId),
+    /// Takes the values of a constructor's fields, in turn, and then `spare` more that do not print.
+    Unboxed {
+        style: idopt_core::DataStyle,
+        constructor: ConstructorShape,
+        spare: usize,
+    },
+}
+
+impl Shape {
+    /// How many values or slots it takes.
+    pub fn words(&self) -> usize {
+        match self {
+            Shape::Tuple(components) => components.iter().map(Shape::words).sum(),
+            Shape::Array { element, .. } => element.words(),
+            Shape::Unboxed { constructor, spare, .. } => constructor.words() + spare,
+            _ => 1,
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -47,9 +65,15 @@ pub struct DataShape {
     pub constructors: Vec<ConstructorShape>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ConstructorShape {
     pub name: String,
     /// Each field's name and shape. The fields take the object's slots in turn.
     pub fields: Vec<(String, Shape)>,
+}
+
+impl ConstructorShape {
+    pub fn words(&self) -> usize {
+        self.fields.iter().map(|(_, shape)| shape.words()).sum()
+    }
 }

@@ -180,6 +180,9 @@ impl<'a> Printer<'a> {
                 self.then([Step::Elements(element, arrays, 0)]);
             }
             Shape::Data(data) => self.object(*data, words.next().unwrap_or(0), position)?,
+            Shape::Unboxed(style, constructor, _) => {
+                self.constructor(*style, constructor, &contents[..constructor.words()], position)?
+            }
         }
         Ok(())
     }
@@ -188,29 +191,42 @@ impl<'a> Printer<'a> {
         let data = &self.description.data[data];
         // SAFETY: the shape says that this is an object, and an object starts with its tag.
         let tag = unsafe { *(object as *const u16) };
-        let Constructor { name, fields: declared } = &data.constructors[usize::from(tag)];
-        let shows_name = if data.style == Style::Tagged { !name.is_empty() } else { declared.is_empty() };
-        if shows_name && data.style != Style::Record {
-            self.text += name;
+        let constructor = &data.constructors[usize::from(tag)];
+        if shows_only_name(data.style, constructor) {
+            self.text += &constructor.name;
             return Ok(());
         }
         if !self.path.insert(object) {
             self.text += "...";
             return Ok(());
         }
-        let shapes = || declared.iter().map(|field| &field.shape);
-        let contents = fields(object, shapes().map(Shape::words).sum())?;
+        self.steps.push(Step::Leave(object));
+        self.constructor(data.style, constructor, &fields(object, constructor.words())?, position)
+    }
+
+    fn constructor(
+        &mut self,
+        style: Style,
+        constructor: &'a Constructor,
+        contents: &[Content],
+        position: Position,
+    ) -> Outcome {
+        let Constructor { name, fields: declared } = constructor;
+        if shows_only_name(style, constructor) {
+            self.text += name;
+            return Ok(());
+        }
         // No program leaves a list open on purpose.
-        if data.style == Style::List && contents.contains(&Content::Empty) {
+        if style == Style::List && contents.contains(&Content::Empty) {
             return Err(deadlock::of_builders());
         }
-        if data.style == Style::Rows {
-            self.steps.push(Step::Leave(object));
-            return self.rows(&declared[0].shape, &contents);
+        if style == Style::Rows {
+            return self.rows(&declared[0].shape, contents);
         }
         let mut steps = Vec::new();
-        for (at, (shape, contents)) in split(shapes(), &contents).enumerate() {
-            let (before, position): (&[&str], _) = match (data.style, at) {
+        for (at, (shape, contents)) in split(declared.iter().map(|field| &field.shape), contents).enumerate()
+        {
+            let (before, position): (&[&str], _) = match (style, at) {
                 (Style::Algebraic, 0) => (&[name, " "], Position::Argument),
                 (Style::Algebraic, _) => (&[" "], Position::Argument),
                 (Style::Record, 0) => (&[" ", &declared[at].name, " = "], Position::Free),
@@ -222,14 +238,13 @@ impl<'a> Printer<'a> {
             steps.extend(before.iter().map(|text| Step::Text(text)));
             steps.push(Step::Value(shape, contents, position));
         }
-        let (open, close) = match data.style {
+        let (open, close) = match style {
             Style::Record => ("{record", "}"),
             Style::Algebraic if position >= Position::ArrayElement => ("(", ")"),
             Style::List if position >= Position::ListHead => ("(", ")"),
             _ => ("", ""),
         };
         self.text += open;
-        self.steps.push(Step::Leave(object));
         self.steps.extend((!close.is_empty()).then_some(Step::Text(close)));
         self.then(steps);
         Ok(())
@@ -255,6 +270,14 @@ impl<'a> Printer<'a> {
         } else {
             self.text += &printed;
         }
+    }
+}
+
+fn shows_only_name(style: Style, constructor: &Constructor) -> bool {
+    match style {
+        Style::Tagged => !constructor.name.is_empty(),
+        Style::Record => false,
+        _ => constructor.fields.is_empty(),
     }
 }
 

@@ -8,6 +8,7 @@
 mod arrays;
 mod fills;
 mod functions;
+mod layouts;
 mod lenient;
 mod lists;
 mod loops;
@@ -29,7 +30,9 @@ const TAPE_LENGTH: usize = 200;
 const LARGE_SIDES: [i64; 3] = [50_000, 320, 56];
 
 /// Declarations that a program gets if it mentions the name.
-const DECLARATIONS: [(&str, &str); 7] = [
+const DECLARATIONS: [(&str, &str); 9] = [
+    ("Both", "type both *0 *1 = Both *0 *1"),
+    ("first_part", "type parts *0 *1 = {record first_part = *0; second_part = *1}"),
     ("Leaf", "type tree = Leaf int | Fork tree tree"),
     ("weight", "type item = {record weight = int; price = float}"),
     ("promise", "type box = {record promise = .int; tally = !int}"),
@@ -94,7 +97,7 @@ struct Generator {
 impl Generator {
     fn step(&mut self) {
         let number = self.number();
-        match self.tape.weighted(&[4, 5, 3, 4, 2, 2, 2, 1, 4, 2, 2, 3]) {
+        match self.tape.weighted(&[4, 5, 3, 4, 2, 2, 2, 1, 4, 2, 2, 4, 3]) {
             0 => self.bind_scalar(number, |it| it.scalar(number, 3)),
             1 => self.bind_scalar(number, |it| it.repetition(number, 2)),
             2 if self.tape.one_in(2) => self.flattened(number),
@@ -108,6 +111,7 @@ impl Generator {
             8 => self.bind_list(),
             9 => self.time_steps(number),
             10 => self.bind_function(),
+            11 => self.bind_aggregates(),
             _ => self.bind_scalar(Number::Int, |it| it.lenient(2)),
         }
     }

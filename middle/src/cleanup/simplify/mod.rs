@@ -24,8 +24,9 @@ pub fn simplify(module: &mut Module) {
 /// What the rules need to know about the whole module.
 pub struct Simplification {
     is_lenient: bool,
-    /// Some slot is emptied, so two reads of one slot may differ.
-    clears: bool,
+    /// The fields, and the types of arrays, that are emptied somewhere. Two reads of such a slot may differ.
+    cleared_fields: FxHashSet<Field>,
+    cleared_arrays: FxHashSet<Type>,
     /// Some value is delayed.
     delays: bool,
     effects: Summaries,
@@ -33,14 +34,21 @@ pub struct Simplification {
 
 impl Simplification {
     pub fn of(module: &Module) -> Self {
-        let mut is_clear = |each: &Instruction| matches!(each.op, Op::ClearElement | Op::ClearField(_));
-        let clears = module.functions.values().any(|function| function.body.any(&mut is_clear));
+        let (mut cleared_fields, mut cleared_arrays) = (FxHashSet::default(), FxHashSet::default());
+        for function in module.functions.values() {
+            function.body.walk(&mut |each| match each.op {
+                Op::ClearField(field) => _ = cleared_fields.insert(field),
+                Op::ClearElement => _ = cleared_arrays.insert(function.values[each.operands[0]]),
+                _ => {}
+            });
+        }
         let delays =
             module.functions.values().any(|function| function.body.any(&mut |each| each.op == Op::Lazy));
         Simplification {
             delays,
             is_lenient: module.form == Form::Lenient,
-            clears,
+            cleared_fields,
+            cleared_arrays,
             effects: Summaries::of(module),
         }
     }

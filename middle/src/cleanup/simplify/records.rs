@@ -38,7 +38,8 @@ impl Simplifier<'_> {
                 (Op::After, operands) => value = operands[0],
                 (Op::Construct { layout, vacant }, fields) => {
                     // Reading a delayed field would start it.
-                    let is_plain = vacant.is_empty() && !self.module.clears && !self.module.delays;
+                    let is_cleared = self.module.cleared_fields.iter().any(|field| field.layout == *layout);
+                    let is_plain = vacant.is_empty() && !is_cleared && !self.module.delays;
                     return is_plain.then(|| (*layout, fields.to_vec()));
                 }
                 _ => return None,

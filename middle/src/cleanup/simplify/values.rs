@@ -26,7 +26,7 @@ impl Simplifier<'_> {
         match (&mut *op, source) {
             (Op::Constant(constant), _) => return Some(self.constant(constant.clone())),
             (Op::After, _) => {
-                let triggers: Vec<_> = operands.drain(1..).collect();
+                let triggers: Vec<_> = operands.drain(1..).flat_map(|it| self.awaited_by(it)).collect();
                 for trigger in triggers.into_iter().filter(|&trigger| !self.is_present(trigger)) {
                     operands.extend((!operands.contains(&trigger)).then_some(trigger));
                 }
@@ -110,11 +110,29 @@ impl Simplifier<'_> {
     /// What a field was built with. Reading a delayed one starts it, so that read has to stay.
     pub(super) fn field(&self, object: Value, field: Field) -> Option<Value> {
         let (Op::Construct { layout, vacant }, values) = self.definition(object)? else { return None };
-        if *layout != field.layout || vacant.contains(&field.slot) || self.module.clears {
+        if *layout != field.layout
+            || vacant.contains(&field.slot)
+            || self.module.cleared_fields.contains(&field)
+        {
             return None;
         }
         let held = values[usize::from(field.slot) - vacant.iter().filter(|&&slot| slot < field.slot).count()];
         (!matches!(self.definition(held), Some((Op::Lazy, _)))).then(|| resolve(&self.replacements, held))
+    }
+
+    /// What waiting for `trigger` comes to. If it is an object or a tag that is known but held back by
+    /// other objects, those are named directly, so that a use of their fields can show the wait needless.
+    fn awaited_by(&self, trigger: Value) -> Vec<Value> {
+        /// A longer chain may be a cycle.
+        const LONGEST_CHAIN: usize = 8;
+        let (mut held, mut others) = (trigger, Vec::new());
+        for _ in 0..LONGEST_CHAIN {
+            let Some((Op::After, operands)) = self.definition(held) else { break };
+            held = resolve(&self.replacements, operands[0]);
+            others.extend(self.resolved(&operands[1..]));
+        }
+        let is_plain = self.is_present(held) && others.iter().all(|&it| self.builder.values[it].rank() == 0);
+        if is_plain { others } else { vec![trigger] }
     }
 
     /// Whether a lenient value is there as soon as its region starts.
@@ -128,9 +146,18 @@ impl Simplifier<'_> {
 
     /// Whether the instruction gives the same results wherever its operands are the same.
     pub(super) fn is_repeatable(&self, instruction: &Instruction) -> bool {
-        let reads_are_stable = self.module.is_lenient && !self.module.clears;
+        let is_stable_read = |read| self.module.is_lenient && read == Read::Fetch;
         match instruction.op {
-            Op::Load { read, .. } | Op::LoadField { read, .. } => read == Read::Fetch && reads_are_stable,
+            Op::Load { read, .. } => {
+                let array = instruction.operands[0];
+                // Only I- and M-arrays can be cleared, and no comprehension makes one.
+                let is_functional = matches!(self.definition(array), Some((Op::Fill(_), _)));
+                is_stable_read(read)
+                    && (is_functional || !self.module.cleared_arrays.contains(&self.builder.values[array]))
+            }
+            Op::LoadField { field, read, .. } => {
+                is_stable_read(read) && !self.module.cleared_fields.contains(&field)
+            }
             Op::Call(_) => self.module.effects.instruction(instruction).is_within(Effects::FAILS),
             Op::Divide { .. } | Op::After | Op::Table(_) => true,
             _ => instruction.op.is_total(),
