@@ -1,12 +1,13 @@
 //! Calls of subprograms in C and Fortran. Whatever passes by address is copied to an array in the
 //! order that the other language expects, and copied back if it is a `ref` parameter.
 
-use idopt_core::{ExprKind, Foreign, Format, Passing};
+use idopt_core::{Binary, Comparison, ExprKind, Foreign, Format, Passing};
 
 use super::Lowerer;
 use super::code::{Atom, COSTLY};
 use super::layout::{Layout, flatten};
 use super::loops::Order;
+use super::output::Part;
 use super::places::Place;
 use super::value::{Domain, Map, Origin, Source, Value};
 use crate::builder::node;
@@ -31,6 +32,9 @@ impl Lowerer {
             let (object, scalar) =
                 (self.meaning(variable), parameter.ty.as_map().map_or(&parameter.ty, |map| map.1));
             let (value, format) = (self.read(&object), format_of(scalar, language));
+            if *scalar == Type::INTEGER {
+                self.require_int32(&value);
+            }
             if *scalar == parameter.ty && !parameter.is_reference && language == Language::C {
                 operands.extend(flatten(&value));
                 parameters.resize(operands.len(), Passing::Value(format));
@@ -64,6 +68,19 @@ impl Lowerer {
         self.assemble(&layout, &mut leaves.into_iter(), &Origin::default())
     }
 
+    /// An `integer` has 64 bits here and 32 there. The value is one, or a map of them.
+    fn require_int32(&mut self, value: &Value) {
+        let &Value::Scalar(integer) = value else {
+            return self
+                .for_each_element(value, Order::Sequential, &mut |this, _, each| this.require_int32(&each));
+        };
+        let [above, below] = [(Comparison::GreaterOrEqual, i32::MIN), (Comparison::LessOrEqual, i32::MAX)]
+            .map(|(comparison, limit)| self.code.compare(comparison, integer, Atom::Int(limit.into())));
+        let fits = self.code.binary(Binary::And, above, below);
+        let rest = Part::Text(" does not fit in the 32 bits of a foreign `integer`");
+        self.require(fits, &[Part::Point(&[integer]), rest]);
+    }
+
     /// One array, whose last axis runs over the parts of a complex number. A string gets a null at its end.
     fn lend(
         &mut self,
@@ -77,7 +94,7 @@ impl Lowerer {
         let mut bounds = domain.map_or(Vec::new(), |domain| self.bounds(domain));
         if is_text {
             let length = self.extent(bounds[0]);
-            bounds[0][1] = self.code.binary(idopt_core::Binary::Add, bounds[0][0], length);
+            bounds[0][1] = self.code.binary(Binary::Add, bounds[0][0], length);
         }
         let end = bounds.first().map(|pair| [pair[1], Atom::Int(1)]).filter(|_| is_text);
         let (shape, leaf) = (
