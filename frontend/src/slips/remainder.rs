@@ -69,7 +69,7 @@ fn continues_expression(comment: &str, is_known: impl Fn(&str) -> bool) -> bool 
     let is_phrase = |pair: &[&str]| {
         pair[0].ends_with(is_in_word) && pair[1].starts_with(is_in_word) && pair[0] != "length"
     };
-    let has_phrase = pieces.windows(2).any(|pair| is_phrase(pair) && !pair.iter().any(|it| *it == "else"));
+    let has_phrase = pieces.windows(2).any(|pair| is_phrase(pair) && !pair.contains(&"else"));
     !has_phrase
         && !comment.contains([',', ':', '=', '<', '>'])
         && words.iter().all(|word| is_operand(word) || ["else", "length"].contains(word))
