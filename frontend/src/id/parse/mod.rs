@@ -82,6 +82,11 @@ pub fn expression(sources: &Sources, span: Span) -> Parsed<Expr> {
 
 /// A warning for each `%` in the program's files that looks like the remainder of C and Python.
 pub fn remainder_comments(sources: &Sources) -> Vec<Diagnostic> {
+    // Reading the tokens again is needless unless some comment follows code.
+    let follows_code = |line: &str| line.contains('%') && !line.trim_start().starts_with('%');
+    if !sources.files.values().any(|file| file.text.lines().any(follows_code)) {
+        return Vec::new();
+    }
     let (mut names, mut operands) = (FxHashSet::default(), Vec::new());
     for file in sources.files.keys() {
         let Ok(text) = text_of(sources, file) else { continue };
