@@ -20,6 +20,7 @@ mod memory;
 mod parallel;
 mod profile;
 mod run;
+mod shares;
 mod stack;
 mod tasks;
 mod text;

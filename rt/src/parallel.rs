@@ -1,7 +1,7 @@
 //! Parallel loops.
 //!
 //! The thread that meets a loop posts it on a board and starts on its chunks. Helpers, which are
-//! jobs on a rayon pool, join in and draw chunks from the same counter. A helper watches the board
+//! jobs on a rayon pool, join in and draw [their shares](crate::shares). A helper watches the board
 //! for a moment before it gives its thread back, so a run of short loops pays for no wake-up.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -18,6 +18,7 @@ use crate::failure::Failure;
 use crate::memory::Gc;
 use crate::profile::idopt_note_loop;
 use crate::run::{Run, lock};
+use crate::shares::Shares;
 use crate::stack;
 use crate::tasks::Prompt;
 use crate::tasks::level::schedule;
@@ -36,7 +37,7 @@ type Chunk = extern "C" fn(captured: *const u64, chunk: usize);
 pub extern "C" fn idopt_parallel(body: Chunk, captured: *const u64, count: i64, bound: i64, site: SiteId) {
     let worker = worker();
     let run = worker.run;
-    let count = count.max(0) as usize;
+    let (count, is_bounded) = (count.max(0) as usize, bound > 0);
     let bound = if bound > 0 { bound as u64 } else { run.loop_bound.unwrap_or(u64::MAX) };
     let width = count.min(run.threads).min(bound as usize);
     worker.counters.add_chunks(count);
@@ -45,13 +46,15 @@ pub extern "C" fn idopt_parallel(body: Chunk, captured: *const u64, count: i64, 
         return (0..count).for_each(|chunk| body(captured, chunk));
     }
     worker.stack.require_room();
+    // Under a bound from the source, chunks start in order.
+    let shares = Shares::new(count, if is_bounded { 1 } else { width });
     let job = Job {
         routine: Routine { body: run_chunks, role: Role::Root, site, results: 0, targets: 0 },
         body,
         captured,
-        count,
+        shares,
+        end: AtomicUsize::new(count),
         seats: width - 1,
-        next: AtomicUsize::new(0),
         helpers: AtomicUsize::new(0),
         failure: Mutex::new(None),
     };
@@ -70,10 +73,11 @@ struct Job {
     routine: Routine,
     body: Chunk,
     captured: *const u64,
-    count: usize,
+    shares: Shares,
+    /// The chunks from here on need not run, as one before them has failed.
+    end: AtomicUsize,
     /// How many helpers may join.
     seats: usize,
-    next: AtomicUsize,
     helpers: AtomicUsize,
     /// The lowest chunk that has failed. The job is on a stack, so the collector sees this.
     failure: Mutex<Option<(usize, Gc<Failure>)>>,
@@ -83,19 +87,16 @@ struct Job {
 unsafe impl Sync for Job {}
 
 /// One thread's part in a job.
-struct Share {
+struct Part {
     job: &'static Job,
     chunk: Var<usize>,
 }
 
 extern "C" fn run_chunks(prompt: &Prompt) {
-    // SAFETY: `Job::work` passes a share as the buffer.
-    let Share { job, chunk } = unsafe { &*prompt.buffer.get().cast::<Share>() };
-    loop {
-        let next = job.next.fetch_add(1, Relaxed);
-        if next >= job.count {
-            return;
-        }
+    // SAFETY: `Job::work` passes a part as the buffer.
+    let Part { job, chunk } = unsafe { &*prompt.buffer.get().cast::<Part>() };
+    let thread = rayon_core::current_thread_index().map_or(0, |helper| helper + 1);
+    for next in job.shares.draw(thread).filter(|&next| next < job.end.load(Relaxed)) {
         chunk.set(next);
         (job.body)(job.captured, next);
     }
@@ -105,22 +106,22 @@ impl Job {
     fn work(&'static self) {
         let worker = worker();
         let was_in_parallel = worker.in_parallel.replace(true);
-        let share = Share { job: self, chunk: Var::new(0) };
-        let buffer = (&raw const share).cast_mut().cast();
-        // SAFETY: `run_chunks` expects a share.
-        if let Err(failure) = unsafe { schedule(&self.routine, buffer, &mut |level| level.exhaust()) } {
-            // Lower chunks have all started, so the lowest failure is the same on every run.
-            self.next.store(self.count, Relaxed);
+        let part = Part { job: self, chunk: Var::new(0) };
+        let buffer = (&raw const part).cast_mut().cast();
+        // SAFETY: `run_chunks` expects a part.
+        while let Err(failure) = unsafe { schedule(&self.routine, buffer, &mut |level| level.exhaust()) } {
+            // Lower chunks still run, so the lowest failure is the same on every run.
+            self.end.fetch_min(part.chunk.get(), Relaxed);
             let mut lowest = lock(&self.failure);
-            if lowest.is_none_or(|(chunk, _)| share.chunk.get() < chunk) {
-                *lowest = Some((share.chunk.get(), failure));
+            if lowest.is_none_or(|(chunk, _)| part.chunk.get() < chunk) {
+                *lowest = Some((part.chunk.get(), failure));
             }
         }
         worker.in_parallel.set(was_in_parallel);
     }
 
     fn wants_help(&self) -> bool {
-        self.next.load(Relaxed) < self.count && self.helpers.load(Relaxed) < self.seats
+        !self.shares.are_empty() && self.helpers.load(Relaxed) < self.seats
     }
 }
 

@@ -171,8 +171,8 @@ pub enum Op {
     Iteration,
 
     // Ordered form only: the results of loop optimization.
-    /// `(count, bound) {(chunk)}`: runs chunks 0 to `count - 1` on the worker threads, started in
-    /// that order, at most `bound` at once (0 means the default bound). A chunk does not wait. If
+    /// `(count, bound) {(chunk)}`: runs chunks 0 to `count - 1` on the worker threads, in any order
+    /// unless there is a bound, at most `bound` at once (0 means the default bound). A chunk does not wait. If
     /// some fail, the lowest one's failure is this task's.
     Parallel,
     /// `(bounds…) -> array`: uninitialised, untracked and aligned to a cache line.
