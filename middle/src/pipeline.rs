@@ -96,6 +96,7 @@ const ORDERED_PASSES: &[Pass] = &[
     ("gather-updates", 2, |module, context| loops::gather_updates(module, context.options)),
     ("block-contractions", 3, |module, context| loops::block_contractions(module, context.options)),
     ("jam-sums", 3, |module, context| loops::jam_sums(module, context.options)),
+    ("batch-loops", 3, |module, context| loops::batch_loops(module, context.options)),
     ("privatise-accumulators", 2, |module, context| loops::privatise_accumulators(module, context.options)),
     ("parallelise", 2, |module, context| loops::parallelise(module, context.options)),
     CLEAN_UP,

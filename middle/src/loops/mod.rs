@@ -4,6 +4,7 @@
 //! number of threads, so a program gives the same bits however it is run.
 
 mod accumulate;
+mod batch;
 mod buffers;
 mod chunks;
 mod contract;
@@ -22,6 +23,7 @@ mod terms;
 mod work;
 
 pub use accumulate::{gather_updates, privatise_accumulators};
+pub use batch::batch_loops;
 pub use contract::block_contractions;
 pub use divisibility::simplify_divisibility;
 pub use jam::jam_sums;

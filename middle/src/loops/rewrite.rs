@@ -16,6 +16,7 @@ use crate::ir::*;
 pub const PARALLEL: &str = "parallel";
 pub const BLOCKED: &str = "blocked";
 pub const JAMMED: &str = "jammed";
+pub const BATCHED: &str = "batched";
 
 /// Why a loop was left alone, in words for `--explain`.
 pub type Refusal = &'static str;
@@ -151,7 +152,7 @@ impl Site<'_> {
         };
         let settled_by: &[_] = match (topic, &result) {
             (BLOCKED, _) => &[],
-            (PARALLEL, Some(_)) => &[PARALLEL],
+            (PARALLEL | BATCHED, Some(_)) => &[topic],
             _ => &[topic, BLOCKED, JAMMED],
         };
         let settles = |old: &Remark| {

@@ -12,6 +12,7 @@ mod layouts;
 mod lenient;
 mod lists;
 mod loops;
+mod nests;
 mod scalars;
 mod scope;
 mod subscripts;
@@ -102,6 +103,7 @@ impl Generator {
             1 => self.bind_scalar(number, |it| it.repetition(number, 2)),
             2 if self.tape.one_in(2) => self.flattened(number),
             2 => drop(self.tabulation(number)),
+            3 if self.tape.one_in(4) => self.batch_or_ring(number),
             3 => self.recurrence(number),
             4 if self.tape.one_in(2) => self.shifted_reads(number),
             4 => self.stencil(number),
@@ -109,6 +111,7 @@ impl Generator {
             6 => self.accumulator(number),
             7 => self.scatter(number),
             8 => self.bind_list(),
+            9 if self.tape.one_in(2) => self.batch_or_ring(number),
             9 => self.time_steps(number),
             10 => self.bind_function(),
             11 => self.bind_aggregates(),

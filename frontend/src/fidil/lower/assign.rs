@@ -118,7 +118,7 @@ impl Lowerer {
             let (indices, offsets): (Vec<_>, Vec<_>) = read.iter().map(|&at| self.code.offset(at)).unzip();
             if indices != own {
                 return FALSE;
-            } else if offsets.iter().any(|&offset| offset != 0) {
+            } else if offsets.iter().any(|&offset| offset != 0) && !self.always_leaves(&part, &offsets) {
                 let reached = self.shift(&part, &Vec::from_iter(offsets.into_iter().map(Atom::Int)));
                 let common = self.intersect(&part, &reached);
                 let clash = self.is_inhabited(&common);
@@ -127,6 +127,15 @@ impl Lowerer {
         }
         // A rectangle that does not clash is thin, and so is cheap to copy.
         if part.is_set() || clashes == FALSE { self.code.not(clashes) } else { FALSE }
+    }
+
+    /// Whether a rectangle is so thin that a shift by `offsets` takes every point out of it.
+    fn always_leaves(&self, part: &Domain, offsets: &[i64]) -> bool {
+        let Domain::Box(bounds) = part else { return false };
+        let is_cleared = |(&range, offset): (&[Atom; 2], &i64)| {
+            self.code.longest(range).is_some_and(|length| length.unsigned_abs() <= offset.unsigned_abs())
+        };
+        bounds.iter().zip(offsets).any(is_cleared)
     }
 
     /// The source lies within the target, and reads nothing that this changes.

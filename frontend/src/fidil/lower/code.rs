@@ -67,6 +67,8 @@ pub struct Code {
     depths: SecondaryMap<Variable, usize>,
     /// The variables that are another plus a constant.
     offsets: FxHashMap<Variable, (Atom, i64)>,
+    /// The operands of each minimum and maximum.
+    extrema: FxHashMap<(Atom, Binary), [Atom; 2]>,
 }
 
 impl Build for Code {
@@ -85,8 +87,8 @@ impl Code {
         let set = DataType { name: "domain".into(), style: DataStyle::Algebraic, constructors: Vec::new() };
         let set = tables.types.data.push(set);
         let (set_type, blocks) = (tables.types.intern(Type::Data(set)), vec![Block::default()]);
-        let (tally, is_cold, depths, offsets) = Default::default();
-        Code { tables, blocks, span, tally, is_cold, set_type, depths, offsets }
+        let (tally, is_cold, depths, offsets, extrema) = Default::default();
+        Code { tables, blocks, span, tally, is_cold, set_type, depths, offsets, extrema }
     }
 
     pub fn open(&mut self) {
@@ -229,6 +231,28 @@ impl Code {
         known.copied().unwrap_or((atom, 0))
     }
 
+    /// A constant that the length of a range does not exceed. An intersection is as short as its operands.
+    pub fn longest(&self, [lower, upper]: [Atom; 2]) -> Option<i64> {
+        let limits = |bound: Atom, extremum: Binary| {
+            let (mut limits, mut at) = (vec![bound], 0);
+            while let Some(&limit) = limits.get(at) {
+                for operand in self.extrema.get(&(limit, extremum)).into_iter().flatten() {
+                    limits.extend((!limits.contains(operand)).then_some(*operand));
+                }
+                at += 1;
+            }
+            let as_sum =
+                |limit| if let Atom::Int(at) = limit { (Atom::Int(0), at) } else { self.offset(limit) };
+            Vec::from_iter(limits.into_iter().map(as_sum))
+        };
+        let (lowers, uppers) = (limits(lower, Binary::Max), limits(upper, Binary::Min));
+        let pairs = lowers.iter().flat_map(|lower| uppers.iter().map(move |upper| (lower, upper)));
+        let spans =
+            pairs.filter(|(lower, upper)| lower.0 == upper.0).filter_map(|(a, b)| b.1.checked_sub(a.1));
+        // Ends in the wrong order may wrap to a range of any length.
+        spans.filter(|&span| span >= 0).min()?.checked_add(1)
+    }
+
     /// On two integers or two booleans.
     pub fn binary(&mut self, binary: Binary, left: Atom, right: Atom) -> Atom {
         use {Atom::*, Binary::*};
@@ -257,6 +281,11 @@ impl Code {
                     self.offsets.insert(sum, (base, amount));
                 }
                 sum
+            }
+            (Min | Max, ..) => {
+                let extremum = self.total(Primitive::Binary(binary), &[left, right], ty);
+                self.extrema.insert((extremum, binary), [left, right]);
+                extremum
             }
             _ => self.total(Primitive::Binary(binary), &[left, right], ty),
         }

@@ -11,6 +11,7 @@ use crate::affine::emit::{all, cold, limits};
 use crate::affine::isl::{Result, Set, TooHard};
 use crate::affine::model::*;
 use crate::affine::statements::{Statement, statements_of};
+use crate::effects::Summaries;
 use crate::ir::*;
 
 pub fn restructure(context: &mut Context, builder: &mut Builder, fill: &mut Instruction) -> Result<bool> {
@@ -58,14 +59,11 @@ fn restructure_nest(
 ) -> Result<bool> {
     let mut symbols = Symbols::new(context.definitions);
     symbols.include(nest, builder.values);
-    let statements =
-        statements_of(std::slice::from_ref(nest), arrays, &mut symbols, context.effects, builder.values);
-    // Tiles cover the array and no more, so they would miss a store that is out of bounds.
-    let is_in_bounds =
-        |it: &Statement| !it.nest.accesses.iter().any(|it| it.kind == Kind::Store && it.checks_bounds);
-    let has_slots =
-        |all: &Vec<Statement>| all.iter().all(|it| it.slot(arrays, &symbols).is_some() && is_in_bounds(it));
-    let Some(mut statements) = statements.filter(has_slots) else { return Ok(false) };
+    let Some(mut statements) =
+        statements_with_slots(nest, arrays, &mut symbols, context.effects, builder.values)
+    else {
+        return Ok(false);
+    };
     split_cases(&mut statements, &mut |it| it.is_loop(), &mut symbols, builder.values);
     let mut system = System::new(statements, arrays, &mut symbols)?;
     if let [statement] = &system.statements[..]
@@ -78,43 +76,44 @@ fn restructure_nest(
         }
     }
 
-    let mut groups = Vec::new();
-    for members in cycles(system.statements.len(), &system.dependences) {
-        let Some(group) = Group::new(&system, members, &mut symbols, builder.values)? else {
-            return Ok(false);
-        };
-        groups.push(group);
-    }
+    let Some(groups) = system.groups(&mut symbols, builder.values)? else { return Ok(false) };
     if groups.iter().all(|group| group.story().is_empty()) {
         return Ok(false);
     }
-    for group in groups.iter().filter(|group| group.tiling != Tiling::None) {
-        let bounds = symbols.bounds(group.array, group.axes.len()).ok_or(TooHard)?;
-        symbols.mention_bounds(&bounds)?;
-    }
-    symbols.rely_on_all();
-    let tests = limits(builder, &symbols.unlimited());
-    let guard = all(builder, tests);
-    let mut outcome = Ok(());
-    let fast = builder.region(&[], |builder, _| {
-        outcome = groups.iter().try_for_each(|group| group.emit(builder, &system, &mut symbols));
-        Vec::new()
-    });
-    outcome?;
-    match guard {
+    let (tests, fast) = system.emit(builder, &groups, &mut symbols)?;
+    match all(builder, tests) {
         Some(guard) => {
             let other = cold(builder, nest.clone());
             builder.define(&[], Op::If, &[guard], vec![fast, other]);
         }
         None => builder.instructions.extend(fast.instructions),
     }
+    explain(context.remarks, nest, &groups);
+    Ok(true)
+}
+
+/// The statements of `nest`, if each stores to one slot that is known to exist. Tiles cover the array
+/// and no more, so they would miss a store that is out of bounds.
+pub fn statements_with_slots(
+    nest: &Instruction,
+    arrays: &[Value],
+    symbols: &mut Symbols,
+    effects: &Summaries,
+    values: &Values,
+) -> Option<Vec<Statement>> {
+    let statements = statements_of(std::slice::from_ref(nest), arrays, symbols, effects, values)?;
+    let is_in_bounds =
+        |it: &Statement| !it.nest.accesses.iter().any(|it| it.kind == Kind::Store && it.checks_bounds);
+    statements.iter().all(|it| it.slot(arrays, symbols).is_some() && is_in_bounds(it)).then_some(statements)
+}
+
+pub fn explain(remarks: &mut Vec<Remark>, nest: &Instruction, groups: &[Group]) {
     if groups.iter().any(|group| matches!(group.tiling, Tiling::Wavefront { .. } | Tiling::Strips)) {
         let is_outdated =
             |old: &Remark| old.text.starts_with("not parallel") && nest.any(&mut |it| it.span == old.span);
-        context.remarks.retain(|old| !is_outdated(old));
+        remarks.retain(|old| !is_outdated(old));
     }
-    groups.iter().flat_map(Group::story).for_each(|text| remark(context.remarks, nest.span, text));
-    Ok(true)
+    groups.iter().flat_map(Group::story).for_each(|text| remark(remarks, nest.span, text));
 }
 
 /// Statements that each store to one index.
@@ -126,11 +125,38 @@ pub struct System<'a> {
 }
 
 impl<'a> System<'a> {
-    fn new(statements: Vec<Statement>, arrays: &'a [Value], symbols: &mut Symbols) -> Result<Self> {
+    pub fn new(statements: Vec<Statement>, arrays: &'a [Value], symbols: &mut Symbols) -> Result<Self> {
         let slots = statements.iter().map(|it| it.slot(arrays, symbols).map(<[_]>::to_vec).ok_or(TooHard));
         let slots = slots.collect::<Result<_>>()?;
         let dependences = dependences_of(&statements, arrays, &Set::everything(), symbols)?;
         Ok(System { statements, slots, arrays, dependences })
+    }
+
+    /// The statements that need each other, in an order that they may run in, if each group has one too.
+    pub fn groups(&self, symbols: &mut Symbols, values: &Values) -> Result<Option<Vec<Group>>> {
+        let cycles = cycles(self.statements.len(), &self.dependences);
+        cycles.into_iter().map(|members| Group::new(self, members, symbols, values)).collect()
+    }
+
+    /// Emits the tests that the new loops need, and gives them with those loops.
+    pub fn emit(
+        &self,
+        builder: &mut Builder,
+        groups: &[Group],
+        symbols: &mut Symbols,
+    ) -> Result<(Vec<Value>, Region)> {
+        for group in groups.iter().filter(|group| group.tiling != Tiling::None) {
+            let bounds = symbols.bounds(group.array, group.axes.len()).ok_or(TooHard)?;
+            symbols.mention_bounds(&bounds)?;
+        }
+        symbols.rely_on_all();
+        let tests = limits(builder, &symbols.unlimited());
+        let mut outcome = Ok(());
+        let region = builder.region(&[], |builder, _| {
+            outcome = groups.iter().try_for_each(|group| group.emit(builder, self, symbols));
+            Vec::new()
+        });
+        outcome.map(|()| (tests, region))
     }
 
     /// The array that a statement stores to first.

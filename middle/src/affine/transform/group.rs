@@ -29,6 +29,13 @@ const MOST_SKEW: i64 = 8;
 /// Fewer slots than this make a single tile.
 const FEWEST_SLOTS: i64 = 1 << 16;
 
+/// A smaller tile does not repay the wait for the others on its diagonal.
+const FEWEST_TILE_SLOTS: i64 = 1 << 13;
+
+/// A matrix is tall and narrow if it has `TALL` rows for each column, and fewer than `NARROW` columns.
+const TALL: i64 = 8;
+const NARROW: i64 = 1024;
+
 /// The side of a tile of a transposition: the lines that it touches stay in the first-level cache.
 const TRANSPOSED_SIDE: i64 = 32;
 
@@ -200,9 +207,9 @@ impl Group {
     }
 
     pub fn emit(&self, builder: &mut Builder, system: &System, symbols: &mut Symbols) -> Result<()> {
-        let bounds = symbols.definitions.bounds(self.array).ok_or(TooHard)?.to_vec();
         let span = |axis: &Axis| {
-            let (lower, upper) = (bounds[2 * axis.dimension], bounds[2 * axis.dimension + 1]);
+            let [lower, upper] = [Op::LowerBound, Op::UpperBound]
+                .map(|query| builder.value(query(axis.dimension as u8), &[self.array], Type::Int));
             if axis.sign > 0 {
                 (lower, upper)
             } else {
@@ -227,13 +234,8 @@ impl Group {
                 in_rows(builder, &[cuts], true, &whole[..1], tile)
             }
             Tiling::Wavefront { skew } => {
-                let (height, width) = self.tile_size(builder, &whole);
-                let skewed = (
-                    builder.scale_add(whole[0].0, skew, whole[1].0),
-                    builder.scale_add(whole[0].1, skew, whole[1].1),
-                );
-                let axes = [Cuts::new(builder, whole[0], height), Cuts::new(builder, skewed, width)];
-                in_wavefront(builder, axes, tile)
+                let size = self.tile_size(builder, &whole);
+                in_wavefront(builder, [whole[0], whole[1]], size, skew, tile)
             }
         }
     }
@@ -250,11 +252,25 @@ impl Group {
         } else {
             (8, builder.int(12))
         };
-        let one = builder.int(1);
-        let slots = extents.iter().fold(one, |slots, &extent| builder.multiply(slots, extent));
+        let product = |builder: &mut Builder, first: Value, others: &[Value]| {
+            others.iter().fold(first, |product, &extent| builder.multiply(product, extent))
+        };
+        let tile_row = product(builder, width, &extents[2..]);
+        let worthwhile_height = builder.quotient_up(FEWEST_TILE_SLOTS, tile_row);
+        let height = builder.max(height, worthwhile_height);
+
+        // The tiles of a narrow array would run one after another. Those of a tall one that are cheap
+        // would spend their time waiting for the same new pages.
+        let (slots, two_tiles) = (product(builder, extents[0], &extents[1..]), builder.multiply(width, 2));
         let is_small = builder.test(Comparison::Less, slots, FEWEST_SLOTS);
-        let everything = FEWEST_SLOTS * (MOST_SKEW + 1);
-        (builder.choose(is_small, everything, height), builder.choose(is_small, everything, width))
+        let by_height = builder.quotient(extents[0], TALL);
+        let by_height =
+            builder.min(by_height, if whole.len() == 2 && self.jam.is_some() { NARROW } else { 0 });
+        let narrowest = builder.max(two_tiles, by_height);
+        let is_narrow = builder.test(Comparison::Less, extents[1], narrowest);
+        let is_one_tile = builder.binary(Binary::Or, is_small, is_narrow);
+        let skewed_width = builder.scale_add(extents[0], MOST_SKEW, extents[1]);
+        (builder.select(is_one_tile, extents[0], height), builder.select(is_one_tile, skewed_width, width))
     }
 
     fn emit_tile(

@@ -4,6 +4,7 @@
 //! | --- | --- | --- |
 //! | A loop over time whose steps are stencils | Several steps on one tile at a time | [`time`] |
 //! | A recurrence | Tiles in a wavefront, rows in flight, sums begun in bulk | [`fill`], [`group`] |
+//! | Loops that overwrite arrays, as in FIDIL | Marked as independent, or tiled in a wavefront | [`overwrites`] |
 //! | Independent stores | Row-major order, in tiles if a read is transposed | [`fill`] |
 //!
 //! Only the order of the stores changes. Each value is computed by the same arithmetic as before.
@@ -13,6 +14,9 @@ mod edges;
 mod fill;
 mod forward;
 mod group;
+mod neighbours;
+mod overwrites;
+mod shape;
 mod stage;
 mod steps;
 mod tiles;
@@ -31,7 +35,7 @@ use crate::{Machine, Options};
 pub fn transform_nests(module: &mut Module, options: &Options) {
     let effects = Summaries::of(module);
     for function in module.functions.values_mut() {
-        for rule in [time::tile_steps, fill::restructure] {
+        for rule in [time::tile_steps, overwrites::reorder, fill::restructure] {
             let mut definitions = Definitions::of_function(function);
             let (machine, remarks) = (options.machine, &mut module.remarks);
             let mut context = Context { machine, effects: &effects, definitions: &mut definitions, remarks };

@@ -3,6 +3,7 @@
 use idopt_core::{Comparison, Write};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::tiles::{Window, windows_of};
 use crate::affine::emit::is_speculable;
 use crate::affine::model::Definitions;
 use crate::ir::*;
@@ -16,9 +17,11 @@ pub type Refusal = &'static str;
 /// the bounds of those that it replaces, so what the first step would test stands for them all.
 pub struct Step {
     pub tests: Vec<Value>,
-    /// The scalars that vary with time, and then a `Fill` for each stage.
-    pub instructions: Vec<Instruction>,
-    /// The array that replaces each carried one. They are distinct results of stages.
+    /// What computes the scalars that vary with time.
+    pub scalars: Vec<Instruction>,
+    /// Each is a `Fill`, or stores into the result of an earlier one.
+    pub stages: Vec<Instruction>,
+    /// What replaces each carried value. The arrays are distinct results of stages.
     pub next: Vec<Value>,
     /// The bounds of each carried array and each result of a stage.
     pub bounds: FxHashMap<Value, Vec<Value>>,
@@ -34,13 +37,17 @@ impl Step {
         );
         let step = Step {
             tests: Vec::new(),
-            instructions: Vec::new(),
+            scalars: Vec::new(),
+            stages: Vec::new(),
             next: Vec::new(),
             bounds: FxHashMap::default(),
         };
         let varying = counted.body.parameters.iter().copied().collect();
         let mut reader = Reader { step, definitions, varying, same: Substitution::default() };
         for (&carried, &initial) in counted.carried.iter().zip(counted.initial) {
+            if builder.values[initial].rank() == 0 {
+                continue;
+            }
             let queries = (0..builder.values[initial].rank() as u8)
                 .flat_map(|at| [Op::LowerBound(at), Op::UpperBound(at)]);
             reader
@@ -53,6 +60,10 @@ impl Step {
 
         for (&carried, next) in counted.carried.iter().zip(body.results) {
             let mut next = reader.resolve(next);
+            if builder.values[next].rank() == 0 {
+                reader.step.next.push(next);
+                continue;
+            }
             let bounds =
                 reader.step.bounds.get(&next).ok_or("it carries an array that it does not fill")?.clone();
             if counted.carried.contains(&next) || reader.step.next.contains(&next) {
@@ -63,7 +74,6 @@ impl Step {
             }
             reader.step.next.push(next);
         }
-        reader.step.instructions.sort_by_key(|it| matches!(it.op, Op::Fill(_)));
         Ok(reader.step)
     }
 }
@@ -91,13 +101,13 @@ impl Reader<'_> {
             let varies = instruction.operands.iter().any(|operand| self.varying.contains(operand));
             match instruction.op {
                 Op::Fill(Fill::FLAT) if !varies && instruction.regions[0].results.is_empty() => {
-                    self.stage(builder, instruction)
+                    self.fill(builder, instruction)
                 }
                 _ if varies && instruction.any(&mut |it| matches!(it.op, Op::Fill(_))) => {
                     return Err("the bounds of an array, or the part that is read, change from step to step");
                 }
                 Op::Fill(_) => return Err("a step is a recurrence, may fail or may leave holes"),
-                Op::If if !varies && instruction.regions[0].any(&mut |it| matches!(it.op, Op::Fill(_))) => {
+                Op::If if !varies && is_usually_true(&instruction) => {
                     self.step.tests.push(instruction.operands[0]);
                     let arm = instruction.regions.swap_remove(0);
                     self.read(builder, arm.instructions)?;
@@ -105,19 +115,32 @@ impl Reader<'_> {
                         self.same.insert(result, self.resolve(inner));
                     }
                 }
-                _ if !is_speculable(&instruction, self.definitions)
-                    || builder.values[instruction.result()].rank() > 0 =>
+                Op::IsFull => builder.instructions.push(instruction),
+                _ if self.changes_own_array(&instruction) => self.stage(builder, instruction),
+                _ if !(is_speculable(&instruction, self.definitions) || self.reads_table(&instruction))
+                    || builder.values[instruction.result()].element() == Element::Pointer =>
                 {
                     return Err("a step does more than fill arrays");
                 }
-                _ if varies => {
+                _ if varies || instruction.op == PLAIN_LOAD => {
                     self.varying.insert(instruction.result());
-                    self.step.instructions.push(instruction);
+                    self.step.scalars.push(instruction);
                 }
                 _ => builder.instructions.push(instruction),
             }
         }
         Ok(())
+    }
+
+    /// Whether it loads from an array that is the same in every step.
+    fn reads_table(&self, instruction: &Instruction) -> bool {
+        instruction.op == PLAIN_LOAD && !self.varying.contains(&instruction.operands[0])
+    }
+
+    /// Whether it stores into an array that this step has made, and that therefore has no other name.
+    fn changes_own_array(&self, instruction: &Instruction) -> bool {
+        let is_own = |array| self.step.stages.iter().any(|stage| stage.results.contains(array));
+        instruction.results.is_empty() && stored_by(instruction).iter().any(is_own)
     }
 
     /// Answers a question about the bounds or fullness of an array that changes with time.
@@ -135,7 +158,7 @@ impl Reader<'_> {
         true
     }
 
-    fn stage(&mut self, builder: &mut Builder, mut fill: Instruction) {
+    fn fill(&mut self, builder: &mut Builder, fill: Instruction) {
         let mut operands = &fill.operands[..];
         for (&result, &parameter) in fill.results.iter().zip(&fill.regions[0].parameters) {
             let bounds = operands.split_off(..2 * builder.values[result].rank()).unwrap_or_default();
@@ -145,23 +168,27 @@ impl Reader<'_> {
                 self.step.tests.push(builder.compare(Comparison::LessOrEqual, pair[0], pair[1]));
             }
         }
-        fill.regions[0]
-            .walk_regions_mut(&mut |region| region.instructions.retain(|it| !self.answer(builder, it)));
-        fill.map_uses(&mut |value| self.resolve(value));
-        self.step.instructions.push(fill);
+        self.stage(builder, fill);
+    }
+
+    fn stage(&mut self, builder: &mut Builder, mut stage: Instruction) {
+        for region in &mut stage.regions {
+            region.walk_regions_mut(&mut |region| region.instructions.retain(|it| !self.answer(builder, it)));
+        }
+        stage.map_uses(&mut |value| self.resolve(value));
+        self.step.stages.push(stage);
     }
 
     /// Adds a stage that copies an array.
     fn copy(&mut self, builder: &mut Builder, array: Value) -> Value {
         let (ty, bounds) = (builder.values[array], self.step.bounds[&array].clone());
-        let windows: Vec<_> = bounds.chunks(2).map(|pair| (pair[0], pair[1])).collect();
         let region = builder.region(&[ty], |builder, target| {
-            copy_slots(builder, array, target[0], &windows, &[]);
+            copy_slots(builder, array, target[0], &windows_of(&bounds), &[]);
             Vec::new()
         });
         let results = builder.fresh(&[ty]);
         let copy = results[0];
-        self.stage(
+        self.fill(
             builder,
             Instruction {
                 op: Op::Fill(Fill::FLAT),
@@ -175,17 +202,35 @@ impl Reader<'_> {
     }
 }
 
-/// Copies the slots within `windows` of an array of numbers or booleans.
-pub fn copy_slots(
+/// Whether a conditional's first arm is the version to tile: it makes arrays, or the other is an exception.
+fn is_usually_true(conditional: &Instruction) -> bool {
+    conditional.regions[0].any(&mut |it| matches!(it.op, Op::Fill(_)))
+        || conditional.regions[1].instructions.iter().any(|it| matches!(it.op, Op::Cold | Op::Fail))
+}
+
+/// The array of each store in `instruction`.
+pub fn stored_by(instruction: &Instruction) -> Vec<Value> {
+    let mut arrays = Vec::new();
+    instruction.walk(&mut |it| arrays.extend(matches!(it.op, Op::Store { .. }).then(|| it.operands[0])));
+    arrays
+}
+
+/// Copies the slots within `windows` of an array of numbers or booleans. `shifts` are added to the first
+/// coordinates of their places in `to`.
+pub fn copy_slots(builder: &mut Builder, from: Value, to: Value, windows: &[Window], shifts: &[Value]) {
+    copy_from(builder, [from, to], windows, shifts, &[]);
+}
+
+fn copy_from(
     builder: &mut Builder,
-    from: Value,
-    to: Value,
-    windows: &[(Value, Value)],
+    [from, to]: [Value; 2],
+    windows: &[Window],
+    shifts: &[Value],
     index: &[Value],
 ) {
     if let [(first, last), inner @ ..] = windows {
         return builder.each_independent(Range::upwards(*first, *last), |builder, next| {
-            copy_slots(builder, from, to, inner, &[index, &[next]].concat());
+            copy_from(builder, [from, to], inner, shifts, &[index, &[next]].concat());
         });
     }
     let ty = match builder.values[from] {
@@ -195,5 +240,10 @@ pub fn copy_slots(
     };
     let value = builder.value(PLAIN_LOAD, &[&[from], index].concat(), ty);
     let store = Op::Store { write: Write::Define, check_bounds: false, tracked: false };
-    builder.effect(store, &[&[to], index, &[value]].concat());
+    let mut place = index.to_vec();
+    place
+        .iter_mut()
+        .zip(shifts)
+        .for_each(|(coordinate, &shift)| *coordinate = builder.add(*coordinate, shift));
+    builder.effect(store, &[&[to], &place[..], &[value]].concat());
 }

@@ -10,21 +10,28 @@
 //!
 //! Values are pure, so neighbouring tiles simply compute their halos twice. Tiles then need nothing
 //! from each other, and the arrays of the steps in between never exist at full size.
+//!
+//! Along a periodic dimension, a halo that passes the edge of the grid goes on into an *image* of the
+//! grid, one period further. The buffers keep it there, so that a step reads plain neighbours.
 
-use idopt_core::Comparison;
-use rustc_hash::FxHashMap;
+use idopt_core::{Comparison, Division};
+use rustc_hash::FxHashSet;
 
-use super::stage::{Stage, total_reach};
+use super::neighbours::{Neighbour, Reach};
+use super::shape::{Shape, Tiles, hull, is_mostly_filled};
+use super::stage::{Halos, Stage, widest};
 use super::steps::{Refusal, Step as TimeStep, copy_slots};
 use super::tiles::*;
 use super::{Context, remark};
-use crate::Machine;
-use crate::affine::emit::{all, limits, region_of};
+use crate::affine::emit::{all, limits, linear, region_of};
 use crate::affine::isl::Result;
 use crate::affine::model::*;
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::Emit;
+
+/// The slots of a cache line.
+const LINE: i64 = 8;
 
 pub fn tile_steps(
     context: &mut Context,
@@ -37,7 +44,7 @@ pub fn tile_steps(
         return Ok(false);
     }
     let mut before = Builder::new(builder.values, instruction.span);
-    let (applies, tiled, steps) = match try_tile(context, &mut before, counted)? {
+    let (applies, tiled) = match try_tile(context, &mut before, counted)? {
         Ok(version) => version,
         Err(reason) => {
             remark(context.remarks, instruction.span, format!("not tiled across time steps: {reason}"));
@@ -48,7 +55,7 @@ pub fn tile_steps(
     remark(
         context.remarks,
         instruction.span,
-        format!("tiled across {steps} time steps, in parallel, if the arrays are large"),
+        "tiled across time steps, in parallel, if the arrays are large",
     );
     let original = Instruction {
         results: builder.fresh(&builder.types_of(&instruction.results)),
@@ -59,151 +66,156 @@ pub fn tile_steps(
     Ok(true)
 }
 
-/// Gives the test for the tiled version, that version, and the steps that it takes at once.
+/// Gives the test for the tiled version, and that version.
 fn try_tile(
     context: &mut Context,
     builder: &mut Builder,
     counted: Counted,
-) -> Result<std::result::Result<(Value, Region, i64), Refusal>> {
-    let rank = builder.values[counted.carried[0]].rank();
+) -> Result<std::result::Result<(Value, Region), Refusal>> {
+    let types = builder.types_of(counted.carried);
+    let rank = types.iter().map(|ty| ty.rank()).max().unwrap_or_default();
     let is_grid = |ty: Type| {
         ty.rank() == rank && matches!(ty, Type::Array { element, .. } if element != Element::Pointer)
     };
     if counted.info.bound == LoopBound::Exact || counted.range.step != 1 {
         return Ok(Err("it has a bound or a stride"));
     }
-    if !counted.carried.iter().all(|&value| is_grid(builder.values[value])) || rank > 3 {
-        return Ok(Err("it carries more than arrays of numbers with one rank"));
+    if !types.iter().all(|&ty| is_grid(ty) || ty.element() != Element::Pointer) || rank > 3 {
+        return Ok(Err("it carries more than numbers, and arrays of them with one rank"));
     }
     let step = match TimeStep::of(builder, counted, context.definitions) {
         Ok(step) if step.bounds.keys().all(|&array| is_grid(builder.values[array])) => step,
         other => return Ok(Err(other.err().unwrap_or("its arrays differ in rank"))),
     };
     builder.instructions.iter().for_each(|it| context.definitions.record(it, builder.values));
-    let body =
-        Region { instructions: step.instructions.clone(), results: Vec::new(), ..counted.body.clone() };
+    let instructions = [&step.scalars[..], &step.stages].concat();
+    let body = Region { instructions, results: Vec::new(), ..counted.body.clone() };
     let mut symbols = Symbols::new(context.definitions);
     symbols.include(&Instruction { regions: vec![body], ..counted.instruction.clone() }, builder.values);
 
     let mut stages = Vec::new();
-    for fill in step.instructions.iter().filter(|it| matches!(it.op, Op::Fill(_))) {
-        match Stage::of(fill, &step, &mut symbols, context.effects, builder.values)? {
+    for instruction in &step.stages {
+        match Stage::of(instruction, &step, &mut symbols, context.effects, builder.values)? {
             Ok(stage) => stages.push(stage),
             Err(reason) => return Ok(Err(reason)),
         }
     }
-    let growth: Vec<_> = (0..rank).map(|at| total_reach(&stages, at)).collect();
-    let buffers = stages.iter().map(|stage| stage.fill.results.len()).sum::<usize>() + step.next.len();
-    let Some(shape) = Shape::new(context.machine, &growth, buffers) else {
+    let halos = Halos::of(&stages, counted.carried, rank);
+    let (grids, scalars): (Vec<_>, Vec<_>) = (0..types.len()).partition(|&at| types[at].rank() > 0);
+    let made: Vec<_> = step.stages.iter().flat_map(|stage| &stage.results).copied().collect();
+    let mut coefficients: FxHashSet<_> = stages.iter().flat_map(|stage| stage.coefficients(&step)).collect();
+    coefficients.retain(|&array| builder.values[array].rank() == rank);
+    let Some(shape) =
+        Shape::new(context.machine, &halos.growth, grids.len() + made.len() + coefficients.len())
+    else {
         return Ok(Err("the halo of a tile would outweigh it"));
     };
 
-    for &array in &step.next {
+    for array in &made {
         let form = |pair: &[Value]| (symbols.unwrapped(pair[0]), symbols.unwrapped(pair[1]));
-        let bounds: Vec<_> = step.bounds[&array].chunks(2).map(form).collect();
+        let bounds: Vec<_> = step.bounds[array].chunks(2).map(form).collect();
         symbols.mention_bounds(&bounds)?;
     }
     symbols.rely_on_all();
-    let time = [counted.range.first, counted.range.last].map(Parameter::Int);
-    let mut tests = limits(builder, &[&symbols.unlimited()[..], &time].concat());
+    let Range { first, last, .. } = counted.range;
+    let mut tests = limits(builder, &[&symbols.unlimited()[..], &[first, last].map(Parameter::Int)].concat());
     tests.extend(&step.tests);
-    let tiler = Tiler { counted, step: &step, stages, growth, shape };
-    let whole = tiler.hull(builder);
-    tests.extend(tiler.pays(builder, &whole));
+    let boxes: Vec<_> = made.iter().map(|array| windows_of(&step.bounds[array])).collect();
+    let whole = hull(builder, &boxes);
+    let is_periodic = test_periods(builder, &stages, &whole, &boxes, &symbols, &mut tests)?;
+    let tiles = shape.cut(builder, &whole, &is_periodic);
+    tests.push(builder.compare(Comparison::Less, first, last));
+    tests.extend([tiles.are_worthwhile, is_mostly_filled(builder, &whole, &boxes)]);
     let applies = all(builder, tests).unwrap_or_else(|| builder.bool(true));
+
+    let tiler =
+        Tiler { counted, step: &step, stages, halos, grids, scalars, made, whole, is_periodic, tiles };
     let mut outcome = Ok(());
-    let tiled = builder.region(&[], |builder, _| tiler.emit(builder, &whole, &mut symbols, &mut outcome));
-    outcome.map(|()| Ok((applies, tiled, tiler.shape.steps)))
+    let tiled = builder.region(&[], |builder, _| tiler.emit(builder, &mut symbols, &mut outcome));
+    outcome.map(|()| Ok((applies, tiled)))
 }
 
-/// The size of a tile in space and time.
-struct Shape {
-    sides: Vec<i64>,
-    steps: i64,
-    /// Arrays with fewer slots stay in the cache without tiling.
-    fewest_slots: i64,
-}
-
-impl Shape {
-    /// `growth` is what each step adds to the halo in each dimension.
-    fn new(machine: Machine, growth: &[[i64; 2]], buffers: usize) -> Option<Self> {
-        const MOST_STEPS: i64 = 64;
-        let slots = |bytes: usize| (bytes / 8 / buffers) as i64;
-        // With more dimensions, a tile must be larger for its halo to be a small part of it.
-        let (sides, fewest_slots) = match growth.len() {
-            1 => (vec![slots(machine.level1_cache) * 3 / 4], slots(2 * machine.level1_cache)),
-            2 => (vec![(slots(machine.level2_cache) / 512).max(64), 512], slots(4 * machine.level2_cache)),
-            _ => {
-                let side = (slots(8 * machine.level2_cache) / 128).isqrt();
-                (vec![side, side, 128], slots(2 * machine.level3_cache))
+/// Says which dimensions are periodic. Adds the tests that along those, every array spans one period.
+fn test_periods(
+    builder: &mut Builder,
+    stages: &[Stage],
+    whole: &[Window],
+    boxes: &[Vec<Window>],
+    symbols: &Symbols,
+    tests: &mut Vec<Value>,
+) -> Result<Vec<bool>> {
+    let mut is_periodic = Vec::new();
+    for (at, &window) in whole.iter().enumerate() {
+        let mut periods = Vec::new();
+        for read in stages.iter().flat_map(|stage| &stage.reads) {
+            if let Neighbour::Periodic { period, .. } = &read.neighbours[at] {
+                periods.push(linear(builder, period, symbols)?);
             }
-        };
-        let affordable =
-            sides.iter().zip(growth).map(|(side, growth)| 2 * side / (7 * (growth[0] + growth[1])).max(1));
-        let steps = affordable.fold(MOST_STEPS, i64::min);
-        (steps >= 2).then_some(Shape { sides, steps, fewest_slots })
+        }
+        is_periodic.push(!periods.is_empty());
+        if !periods.is_empty() {
+            periods.extend(boxes.iter().map(|each| extent(builder, each[at])));
+            let length = extent(builder, window);
+            tests
+                .extend(periods.into_iter().map(|period| builder.compare(Comparison::Equal, period, length)));
+        }
     }
+    Ok(is_periodic)
 }
 
 struct Tiler<'a> {
     counted: Counted<'a>,
     step: &'a TimeStep,
     stages: Vec<Stage<'a>>,
-    growth: Vec<[i64; 2]>,
-    shape: Shape,
+    halos: Halos,
+    /// The positions of the arrays among the carried values, and those of the others.
+    grids: Vec<usize>,
+    scalars: Vec<usize>,
+    /// The arrays that a step fills, and the least box around them.
+    made: Vec<Value>,
+    whole: Vec<Window>,
+    is_periodic: Vec<bool>,
+    tiles: Tiles,
 }
 
+/// What to emit for the part of some windows that lies in one image of the grid. It gets that part as
+/// windows of the grid itself, and the image's distance from the grid.
+type Image<'a> = &'a mut dyn FnMut(&mut Builder, &[Window], &[Value]);
+
 impl Tiler<'_> {
-    /// The least box around all the carried arrays.
-    fn hull(&self, builder: &mut Builder) -> Vec<Window> {
-        let side = |at: usize| {
-            let each = self
-                .step
-                .next
-                .iter()
-                .map(|array| (self.step.bounds[array][2 * at], self.step.bounds[array][2 * at + 1]));
-            each.reduce(|a, b| (builder.min(a.0, b.0), builder.max(a.1, b.1)))
-        };
-        (0..self.growth.len()).filter_map(side).collect()
-    }
-
-    fn pays(&self, builder: &mut Builder, whole: &[Window]) -> [Value; 2] {
-        let one = builder.int(1);
-        let slots = whole.iter().fold(one, |slots, &window| {
-            let extent = extent(builder, window);
-            builder.multiply(slots, extent)
-        });
+    fn emit(&self, builder: &mut Builder, symbols: &mut Symbols, outcome: &mut Result<()>) -> Vec<Value> {
         let Range { first, last, .. } = self.counted.range;
-        [
-            builder.test(Comparison::Less, first, last),
-            builder.test(Comparison::LessOrEqual, self.shape.fewest_slots, slots),
-        ]
-    }
-
-    fn emit(
-        &self,
-        builder: &mut Builder,
-        whole: &[Window],
-        symbols: &mut Symbols,
-        outcome: &mut Result<()>,
-    ) -> Vec<Value> {
-        let axes: Vec<_> =
-            whole.iter().zip(&self.shape.sides).map(|(&all, &side)| Cuts::even(builder, all, side)).collect();
-        let Range { first, last, .. } = self.counted.range;
-        let time = Cuts::even(builder, (first, last), self.shape.steps);
+        let time = Cuts::even(builder, (first, last), self.tiles.steps);
         let blocks = Range::below(builder, time.count);
         builder.fold(blocks, self.counted.initial, |builder, block, inputs| {
-            let (times, types) = (time.window(builder, block), builder.types_of(inputs));
+            let (times, types) = (time.window(builder, block), builder.types_of(&pick(inputs, &self.grids)));
             let region = builder.region(&types, |builder, outputs| {
-                *outcome = all_at_once(builder, &axes, &mut |builder, tile| {
+                *outcome = all_at_once(builder, &self.tiles.axes, &mut |builder, tile| {
                     self.tile(builder, tile, times, [inputs, outputs], symbols)
                 });
                 Vec::new()
             });
-            let bounds: Vec<_> =
-                self.step.next.iter().flat_map(|array| &self.step.bounds[array]).copied().collect();
-            let fill = Op::Fill(Fill::FLAT);
-            builder.emit(fill, &bounds, vec![region], &types)
+            let bounds = self.grids.iter().flat_map(|&at| &self.step.bounds[&self.step.next[at]]);
+            let grids =
+                builder.emit(Op::Fill(Fill::FLAT), &Vec::from_iter(bounds.copied()), vec![region], &types);
+            let scalars = self.advance_scalars(builder, times, &pick(inputs, &self.scalars));
+            let mut next = inputs.to_vec();
+            for (&at, value) in self.grids.iter().zip(grids).chain(self.scalars.iter().zip(scalars)) {
+                next[at] = value;
+            }
+            next
+        })
+    }
+
+    /// The carried scalars after the steps `times`. Each tile computes them for itself as well.
+    fn advance_scalars(&self, builder: &mut Builder, times: Window, initial: &[Value]) -> Vec<Value> {
+        let step = Region {
+            parameters: [&[self.counted.index], &pick(self.counted.carried, &self.scalars)[..]].concat(),
+            instructions: self.step.scalars.clone(),
+            results: pick(&self.step.next, &self.scalars),
+        };
+        builder.fold(Range::upwards(times.0, times.1), initial, |builder, time, scalars| {
+            builder.splice_copy(&step, &[&[time], scalars].concat())
         })
     }
 
@@ -216,90 +228,160 @@ impl Tiler<'_> {
         [inputs, outputs]: [&[Value]; 2],
         symbols: &mut Symbols,
     ) -> Result<()> {
-        let steps = builder.int(self.shape.steps);
-        let widest = self.with_halo(builder, tile, steps, &[]);
-        let mut buffer = |array: Value| scratch(builder, builder.values[array], &widest);
-        let results = self.stages.iter().flat_map(|stage| &stage.fill.results);
-        let targets: FxHashMap<_, _> = results.clone().map(|&array| (array, buffer(array))).collect();
-        let spares: Vec<_> = self.step.next.iter().map(|&array| buffer(array)).collect();
+        let (steps, next) = (extent(builder, times), pick(&self.step.next, &self.grids));
+        let room = self.buffer_bounds(builder, tile, steps);
+        let mut buffer = |&array: &Value| scratch(builder, builder.values[array], &room);
+        let buffers: Vec<_> = self.made.iter().map(&mut buffer).collect();
+        let spares: Vec<_> = next.iter().map(buffer).collect();
+        let names: Substitution = self.made.iter().copied().zip(buffers.iter().copied()).collect();
+
+        let mut sources = pick(inputs, &self.grids);
+        if self.is_periodic.contains(&true) {
+            let needed = self.with_halo(builder, tile, steps, &widest(tile.len(), []));
+            self.each_image(builder, &needed, &[], &mut |builder, windows, shifts| {
+                for ((&array, &input), &spare) in next.iter().zip(&sources).zip(&spares) {
+                    self.copy(builder, array, [input, spare], windows, shifts);
+                }
+            });
+            sources.clone_from(&spares);
+        }
 
         // Each carried array has its source, its target and the target after that.
-        let (count, mut outcome) = (inputs.len(), Ok(()));
-        let initial =
-            [inputs, &self.step.next.iter().map(|array| targets[array]).collect::<Vec<_>>(), &spares]
-                .concat();
+        let targets = next.iter().map(|array| names[array]).collect();
+        let initial = [sources, targets, spares.clone(), pick(inputs, &self.scalars)].concat();
+        let mut outcome = Ok(());
         let finals = builder.fold(Range::upwards(times.0, times.1), &initial, |builder, time, carried| {
-            let mut names: Substitution = targets.clone();
-            names.extend(
-                self.counted
-                    .body
-                    .parameters
-                    .iter()
-                    .copied()
-                    .zip([time].into_iter().chain(carried.iter().copied())),
-            );
-            names.extend(self.step.next.iter().copied().zip(carried[count..].iter().copied()));
+            let (arrays, scalars) = carried.split_at(3 * next.len());
+            let [sources, targets, spares] = [0, 1, 2].map(|part| &arrays[part * next.len()..][..next.len()]);
+            let mut names = names.clone();
+            names.insert(self.counted.index, time);
+            for (&at, &value) in self.grids.iter().zip(sources).chain(self.scalars.iter().zip(scalars)) {
+                names.insert(self.counted.carried[at], value);
+            }
             let is_last = builder.compare(Comparison::Equal, time, times.1);
-            for (array, &output) in
-                self.step.next.iter().zip(outputs).filter(|(array, _)| self.ends_on_tile(**array))
-            {
-                names.insert(*array, builder.select(is_last, output, names[array]));
+            for ((&array, &target), &output) in next.iter().zip(targets).zip(outputs) {
+                let direct = self.ends_on_tile(array).then(|| builder.select(is_last, output, target));
+                names.insert(array, direct.unwrap_or(target));
+            }
+            for stage in &self.stages {
+                for (&target, written) in stage.targets.iter().zip(&stage.written) {
+                    names.insert(target, names[written]);
+                }
             }
             let remaining = builder.subtract(times.1, time);
             let mut step = builder.region(&[], |builder, _| {
-                builder
-                    .instructions
-                    .extend(self.step.instructions.iter().filter(|it| it.regions.is_empty()).cloned());
-                for (at, stage) in self.stages.iter().enumerate() {
-                    let windows = self.with_halo(builder, tile, remaining, &self.stages[at + 1..]);
-                    outcome = outcome.and(stage.emit(builder, &windows, symbols));
-                    for (&parameter, result) in
-                        stage.fill.regions[0].parameters.iter().zip(&stage.fill.results)
-                    {
-                        names.insert(parameter, names[result]);
-                    }
-                }
-                Vec::new()
+                outcome = self.one_step(builder, tile, remaining, symbols);
+                pick(&self.step.next, &self.scalars)
             });
             step.substitute(&names);
             builder.instructions.append(&mut step.instructions);
-            [&carried[count..], &carried[count..2 * count]].concat()
+            [targets, spares, targets, &step.results].concat()
         });
 
-        for ((array, &last), &output) in self.step.next.iter().zip(&finals).zip(outputs) {
-            if !self.ends_on_tile(*array) {
-                let bounds = self.step.bounds[array].chunks(2);
-                let clip = |(window, bounds): (&Window, &[Value])| {
-                    (builder.max(window.0, bounds[0]), builder.min(window.1, bounds[1]))
-                };
-                let windows: Vec<_> = tile.iter().zip(bounds).map(clip).collect();
-                copy_slots(builder, last, output, &windows, &[]);
+        for ((&array, &last), &output) in next.iter().zip(&finals).zip(outputs) {
+            if !self.ends_on_tile(array) {
+                self.copy(builder, array, [last, output], tile, &[]);
             }
         }
-        builder.free(&results.map(|array| targets[array]).chain(spares).collect::<Vec<_>>());
+        builder.free(&[buffers, spares].concat());
         outcome
+    }
+
+    /// Emits a step after which `remaining` more are to give the tile.
+    fn one_step(
+        &self,
+        builder: &mut Builder,
+        tile: &[Window],
+        remaining: Value,
+        symbols: &mut Symbols,
+    ) -> Result<()> {
+        builder.instructions.extend_from_slice(&self.step.scalars);
+        let mut outcome = Ok(());
+        for (stage, margin) in self.stages.iter().zip(&self.halos.margins) {
+            let windows = self.with_halo(builder, tile, remaining, margin);
+            self.each_image(builder, &windows, &[], &mut |builder, windows, shifts| {
+                outcome = outcome.and(stage.emit(builder, windows, shifts, symbols));
+            });
+        }
+        outcome
+    }
+
+    /// Visits the images of the grid that `windows` meet. `shifts` are those of the dimensions so far.
+    fn each_image(&self, builder: &mut Builder, windows: &[Window], shifts: &[Value], visit: Image) {
+        let at = shifts.len();
+        if at == windows.len() || !self.is_periodic.contains(&true) {
+            return visit(builder, windows, shifts);
+        } else if !self.is_periodic[at] {
+            let shifts = [shifts, &[builder.int(0)]].concat();
+            return self.each_image(builder, windows, &shifts, visit);
+        }
+        let ((first, last), period) = (windows[at], extent(builder, self.whole[at]));
+        let [lowest, highest] = [first, last].map(|coordinate| {
+            let distance = builder.subtract(coordinate, self.whole[at].0);
+            builder.divide(Division::FlooredQuotient, distance, period)
+        });
+        builder.each(Range::upwards(lowest, highest), |builder, image| {
+            let (shift, mut windows) = (builder.multiply(image, period), windows.to_vec());
+            windows[at] = (builder.subtract(first, shift), builder.subtract(last, shift));
+            self.each_image(builder, &windows, &[shifts, &[shift]].concat(), visit);
+        });
+    }
+
+    /// Copies the slots that `array` has within `windows`.
+    fn copy(
+        &self,
+        builder: &mut Builder,
+        array: Value,
+        [from, to]: [Value; 2],
+        windows: &[Window],
+        shifts: &[Value],
+    ) {
+        let bounds = windows_of(&self.step.bounds[&array]);
+        let clip = |(&window, bounds)| clip(builder, window, bounds);
+        let windows: Vec<_> = windows.iter().zip(bounds).map(clip).collect();
+        copy_slots(builder, from, to, &windows, shifts);
+    }
+
+    /// The tile with its widest halo. Rows are padded to whole cache lines, and a line starts at the first
+    /// slot that has all its neighbours, so that fewer vectors straddle two lines.
+    fn buffer_bounds(&self, builder: &mut Builder, tile: &[Window], steps: Value) -> Vec<Window> {
+        let mut bounds = self.with_halo(builder, tile, steps, &widest(tile.len(), &self.halos.margins));
+        for at in (0..bounds.len()).filter(|&at| !self.is_periodic[at]) {
+            bounds[at] = clip(builder, bounds[at], self.whole[at]);
+        }
+        let column = bounds.len() - 1;
+        let reads = self.stages.iter().flat_map(|stage| &stage.reads);
+        let border = reads.map(|read| read.neighbours[column].reach()[0]).max().unwrap_or_default();
+        let first = builder.subtract(bounds[column].0, (-border).rem_euclid(LINE));
+        let length = extent(builder, (first, bounds[column].1));
+        let (padded, before) = (builder.round_up(length, LINE), builder.subtract(first, 1));
+        bounds[column] = (first, builder.add(before, padded));
+        bounds
     }
 
     /// Whether the last step computes `array` on just the tile, and so can store it straight to the result.
     fn ends_on_tile(&self, array: Value) -> bool {
-        let later = self.stages.iter().rev().take_while(|stage| !stage.fill.results.contains(&array));
-        later.flat_map(|stage| &stage.reach).all(|&reach| reach == [0; 2])
+        let writers = self.stages.iter().zip(&self.halos.margins).filter(|it| it.0.written.contains(&array));
+        writers.flat_map(|(_, margin)| margin).all(|&reach| reach == [0; 2])
     }
 
-    /// What must be known for `stages` and then `steps` more steps to give the tile.
+    /// What must be known for `steps` more steps to give the tile, and a `margin` beyond that.
     fn with_halo(
         &self,
         builder: &mut Builder,
         tile: &[Window],
         steps: Value,
-        stages: &[Stage],
+        margin: &[Reach],
     ) -> Vec<Window> {
         let widen = |(at, &(first, last)): (usize, &Window)| {
-            let reach = total_reach(stages, at);
             let [below, above] =
-                [0, 1].map(|side| builder.scale_add(steps, self.growth[at][side], reach[side]));
+                [0, 1].map(|side| builder.scale_add(steps, self.halos.growth[at][side], margin[at][side]));
             (builder.subtract(first, below), builder.add(last, above))
         };
         tile.iter().enumerate().map(widen).collect()
     }
+}
+
+fn pick(values: &[Value], positions: &[usize]) -> Vec<Value> {
+    positions.iter().map(|&at| values[at]).collect()
 }

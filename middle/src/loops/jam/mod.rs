@@ -20,12 +20,12 @@ use rustc_hash::FxHashSet;
 
 use self::groups::Groups;
 use super::counted::{Counted, has_loop};
-use super::emit::{Emit, PLAIN_LOAD};
+use super::emit::Emit;
 use super::nest::{Caution, Nest};
 use super::reduction::reductions;
 use super::rewrite::{JAMMED, Outcome, Refusal, Site, rewrite_module};
 use super::slice::is_speculable;
-use super::sums::{Forms, Sum, is_lanewise, with_unit_steps};
+use super::sums::{Forms, Sum, with_unit_steps};
 use crate::Options;
 use crate::ir::*;
 
@@ -83,7 +83,7 @@ impl<'a> Plan<'a> {
         let by_lane = nest.dependents(&[outer.index]);
         let (has_head, has_tail) =
             (by_lane.contains(&inner.range.first), by_lane.contains(&inner.range.last));
-        let forms = forms(site, values, nest, &sum);
+        let forms = Forms::across(site, values, nest, outer, inner.carried);
         check_ranges(site, nest, &sum, &forms.varying)?;
 
         let by_term = nest.dependents(&[inner.index]);
@@ -142,24 +142,6 @@ impl<'a> Plan<'a> {
             _ => FEWEST_TERMS,
         }
     }
-}
-
-fn forms(site: &Site, values: &Values, nest: &Nest, sum: &Sum) -> Forms {
-    let index = sum.around[0].index;
-    let varying = nest.dependents(&[&[index], sum.counted.carried].concat());
-    let mut forms = Forms { varying, ..Forms::default() };
-    sum.around[0].body.walk(&mut |instruction| {
-        if !instruction.any(&mut |inner| !is_lanewise(values, inner)) {
-            forms.widened.extend(&instruction.results);
-        } else if let (&PLAIN_LOAD, [fixed @ .., column]) = (&instruction.op, &instruction.operands[..])
-            && matches!(values[instruction.result()], Type::Int | Type::Float)
-            && !fixed.iter().any(|operand| forms.varying.contains(operand))
-            && nest.stride(site, *column, index, &forms.varying) == Some(1)
-        {
-            forms.contiguous.insert(instruction.result());
-        }
-    });
-    forms
 }
 
 /// Checks that the lanes can stay in step.

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
-use crate::loops::emit::Emit;
+use crate::loops::emit::{Emit, PLAIN_LOAD};
 use crate::loops::nest::{Caution, Nest, Point, inputs};
 use crate::loops::rewrite::Site;
 
@@ -21,6 +21,48 @@ pub struct Forms {
     pub widened: FxHashSet<Value>,
     /// The results of the loads whose lanes are neighbours in memory.
     pub contiguous: FxHashSet<Value>,
+    /// The subscripts that grow by 1 from lane to lane.
+    pub consecutive: FxHashSet<Value>,
+    /// The results of what must keep its place among the stores, and so is never computed a second time.
+    pub pinned: FxHashSet<Value>,
+}
+
+impl Forms {
+    /// Each lane has an iteration of `outer`, and values of its own for `carried`.
+    pub fn across(site: &Site, values: &Values, nest: &Nest, outer: Counted, carried: &[Value]) -> Self {
+        let varying = nest.dependents(&[&[outer.index], carried].concat());
+        let mut forms = Forms { varying, ..Forms::default() };
+        outer.body.walk(&mut |instruction| {
+            if !instruction.any(&mut |inner| !is_lanewise(values, inner)) {
+                forms.widened.extend(&instruction.results);
+            } else if let Some(([.., column], _)) = plain_access(instruction)
+                && nest.stride(site, *column, outer.index, &forms.varying) == Some(1)
+            {
+                forms.consecutive.insert(*column);
+                if forms.is_contiguous(values, instruction) {
+                    forms.contiguous.extend(&instruction.results);
+                }
+            }
+        });
+        forms
+    }
+
+    /// Whether it loads or stores a number, with no check, at neighbouring slots in neighbouring lanes.
+    pub fn is_contiguous(&self, values: &Values, access: &Instruction) -> bool {
+        let Some(([fixed @ .., column], element)) = plain_access(access) else { return false };
+        matches!(values[element], Type::Int | Type::Float)
+            && self.consecutive.contains(column)
+            && !fixed.iter().any(|operand| self.varying.contains(operand))
+    }
+}
+
+/// The array and index of a load or store that has no check, and the value that it moves.
+fn plain_access(instruction: &Instruction) -> Option<(&[Value], Value)> {
+    match (&instruction.op, &instruction.operands[..]) {
+        (&PLAIN_LOAD, place) => Some((place, instruction.result())),
+        (Op::Store { check_bounds: false, tracked: false, .. }, [place @ .., value]) => Some((place, *value)),
+        _ => None,
+    }
 }
 
 #[derive(Clone)]
@@ -65,6 +107,11 @@ impl<'a> Wide<'a> {
         }
     }
 
+    /// Gives a value from outside the nest a new meaning.
+    pub fn bind_uniform(&mut self, original: Value, value: Value) {
+        self.uniform.bind(original, value);
+    }
+
     pub fn bind_vectors(&mut self, part: usize, originals: &[Value], vectors: &[Value]) {
         self.vectors[part].extend(originals.iter().copied().zip(vectors.iter().copied()));
     }
@@ -82,25 +129,65 @@ impl<'a> Wide<'a> {
             let mut inside = self.clone();
             inside.uniform.bind(counted.index, index);
             inside.bind_all(counted.carried, carried);
-            counted.body.instructions.iter().for_each(|instruction| inside.place(builder, instruction));
-            inside.all_vectors(builder, &counted.body.results)
+            inside.region(builder, counted.body)
         })
     }
 
-    /// Emits the instruction now if it is a loop or a check. The others wait to be asked for.
+    /// Emits `region` for all lanes, and gives its results for each vector in turn.
+    pub fn region(&mut self, builder: &mut Builder, region: &Region) -> Vec<Value> {
+        region.instructions.iter().for_each(|instruction| self.place(builder, instruction));
+        self.all_vectors(builder, &region.results)
+    }
+
+    /// Emits the instruction now if it is a loop, a check or a store, or is pinned. The others wait to be
+    /// asked for.
     fn place(&mut self, builder: &mut Builder, instruction: &Instruction) {
         let varies = inputs(instruction).iter().any(|input| self.forms.varying.contains(input));
+        let is_due = instruction.is_loop()
+            || instruction.results.iter().any(|result| self.forms.pinned.contains(result))
+            || !self.site.effects.instruction(instruction).is_removable();
         if let Some(counted) = Counted::of(instruction).filter(|_| varies) {
             let range = self.uniform.range(builder, counted.range);
             let initial = self.all_vectors(builder, counted.initial);
             let results = self.run(builder, counted, range, &initial);
             self.bind_all(&instruction.results, &results);
-        } else if instruction.is_loop() || !self.site.effects.instruction(instruction).is_removable() {
-            if varies {
-                (0..self.scalars.len()).for_each(|lane| self.copy_for_lane(builder, instruction, lane));
-            } else {
-                self.uniform.copy(builder, instruction);
-            }
+        } else if varies && self.is_uniform_branch(builder.values, instruction) {
+            let condition = self.uniform.value(builder, instruction.operands[0]);
+            let arm = |at: usize| {
+                let mut inside = self.clone();
+                move |builder: &mut Builder| inside.region(builder, &instruction.regions[at])
+            };
+            let results = builder.if_else(condition, arm(0), arm(1));
+            self.bind_all(&instruction.results, &results);
+        } else if is_due && !varies {
+            self.uniform.copy(builder, instruction);
+        } else if is_due && let Op::Store { .. } = instruction.op {
+            self.store(builder, instruction);
+        } else if is_due && self.forms.is_contiguous(builder.values, instruction) {
+            self.all_vectors(builder, &instruction.results);
+        } else if is_due {
+            (0..self.scalars.len()).for_each(|lane| self.copy_for_lane(builder, instruction, lane));
+        }
+    }
+
+    /// Whether it is a conditional in which all lanes take one arm, and which yields only numbers.
+    fn is_uniform_branch(&self, values: &Values, instruction: &Instruction) -> bool {
+        instruction.op == Op::If
+            && !self.forms.varying.contains(&instruction.operands[0])
+            && instruction.results.iter().all(|&result| values[result].element() != Element::Pointer)
+            && !instruction.results.iter().any(|result| self.forms.widened.contains(result))
+    }
+
+    fn store(&mut self, builder: &mut Builder, store: &Instruction) {
+        if !self.forms.is_contiguous(builder.values, store) {
+            return (0..self.scalars.len()).for_each(|lane| self.copy_for_lane(builder, store, lane));
+        }
+        let (&value, place) = store.operands.split_last().expect("a store has a value");
+        for part in 0..self.vectors.len() {
+            let first_lane = part * usize::from(self.lanes);
+            let mut operands: Vec<_> = place.iter().map(|&it| self.scalar(builder, it, first_lane)).collect();
+            operands.push(self.vector(builder, value, part));
+            builder.effect(store.op.clone(), &operands);
         }
     }
 
@@ -158,11 +245,18 @@ impl<'a> Wide<'a> {
             return self.uniform.value(builder, original);
         }
         if self.scalars[lane].known(original).is_none() {
-            match self.nest.definition(original).filter(|instruction| !instruction.is_loop()) {
+            let (lanes, ty) = (usize::from(self.lanes), builder.values[original]);
+            // An index is computed again in each lane, but a float is taken from its vector.
+            let is_float_arithmetic = ty == Type::Float && self.forms.widened.contains(&original);
+            let is_in_vector = self.vectors[lane / lanes].contains_key(&original);
+            let repeatable = self.nest.definition(original).filter(|instruction| {
+                let is_unique = !instruction.regions.is_empty() || self.forms.pinned.contains(&original);
+                !(is_float_arithmetic || is_in_vector && is_unique)
+            });
+            match repeatable {
                 Some(instruction) => self.copy_for_lane(builder, instruction, lane),
                 None => {
-                    let lanes = usize::from(self.lanes);
-                    let (vector, ty) = (self.vectors[lane / lanes][&original], builder.values[original]);
+                    let vector = self.vector(builder, original, lane / lanes);
                     let scalar = builder.value(Op::Lane((lane % lanes) as u8), &[vector], ty);
                     self.scalars[lane].bind(original, scalar);
                 }
