@@ -4,13 +4,14 @@ use idopt_core::{Binding, Control, Expr, ExprKind, Lambda, Loop, Place, Statemen
 
 /// Those of sequences too, in the order of the text.
 pub fn bindings(statements: &mut [Statement]) -> Vec<&mut Binding> {
-    let of = |statement| match statement {
-        &mut Statement::Bind(ref mut binding) => vec![binding],
-        &mut Statement::Sequence(ref mut phases) => {
-            phases.iter_mut().flat_map(|phase| bindings(phase)).collect()
+    let mut all = Vec::new();
+    for statement in statements {
+        match statement {
+            Statement::Bind(binding) => all.push(binding),
+            Statement::Sequence(phases) => all.extend(phases.iter_mut().flat_map(|phase| bindings(phase))),
         }
-    };
-    statements.iter_mut().flat_map(of).collect()
+    }
+    all
 }
 
 /// In the order of the text.

@@ -23,15 +23,13 @@ impl Resolver<'_> {
         [left, right]: &[syntax::Expr; 2],
         span: Span,
     ) {
+        // With an odd exponent, both readings of `-x^n` agree.
+        let is_odd = matches!(right.kind, Syntax::Literal(Literal::Whole(it)) if it % 2 != 0);
         match (operator, &left.kind) {
-            // With an odd exponent, both readings agree.
-            (Operator::Power, _) if !matches!(right.kind, Syntax::Literal(Literal::Whole(it)) if it % 2 != 0) => {
-                if self.sources.text(left.span).starts_with('-') {
-                    let base =
-                        slips::quote(self.sources, Span { start: left.span.start + 1, ..left.span }, "x");
-                    let exponent = slips::quote(self.sources, right.span, "n");
-                    self.warnings.push(slips::minus_before_power(span, base.trim_start(), exponent));
-                }
+            (Operator::Power, _) if !is_odd && self.sources.text(left.span).starts_with('-') => {
+                let base = slips::quote(self.sources, Span { start: left.span.start + 1, ..left.span }, "x");
+                let exponent = slips::quote(self.sources, right.span, "n");
+                self.warnings.push(slips::minus_before_power(span, base.trim_start(), exponent));
             }
             (Operator::Minus, Syntax::Name(name)) => {
                 if let Some(Meaning::Function(_) | Meaning::Builtin(_)) = self.lookup(&name.key) {
