@@ -93,6 +93,7 @@ const ORDERED_PASSES: &[Pass] = &[
     ("transform-nests", 3, |module, context| affine::transform_nests(module, context.options)),
     CLEAN_UP,
     ("audit-clauses", 1, |module, _| audit::audit_clauses(module)),
+    ("tabulate", 2, |module, context| loops::tabulate(module, context.options)),
     ("gather-updates", 2, |module, context| loops::gather_updates(module, context.options)),
     ("block-contractions", 3, |module, context| loops::block_contractions(module, context.options)),
     ("jam-sums", 3, |module, context| loops::jam_sums(module, context.options)),
@@ -101,6 +102,8 @@ const ORDERED_PASSES: &[Pass] = &[
     ("parallelise", 2, |module, context| loops::parallelise(module, context.options)),
     CLEAN_UP,
     ("split-ranges", 2, |module, _| affine::split_ranges(module)),
+    CLEAN_UP,
+    ("common-neighbours", 3, |module, context| affine::common_neighbours(module, context.options)),
     ("divisibility", 2, |module, _| loops::simplify_divisibility(module)),
     // Pragmas come after the passes that would not recognise an unrolled loop.
     ("unroll", 1, |module, _| unroll::unroll_by_pragma(module)),

@@ -5,8 +5,10 @@
 //! exceeds its budget, the nest stays as it was.
 
 mod cases;
+mod commoning;
 mod dependences;
 mod emit;
+mod form;
 mod generate;
 mod isl;
 mod jam;
@@ -15,7 +17,9 @@ mod prove;
 mod split;
 mod statements;
 mod transform;
+mod writes;
 
+pub use commoning::common_neighbours;
 pub use prove::prove_nests;
 pub use split::split_ranges;
 pub use transform::transform_nests;

@@ -106,6 +106,7 @@ impl Generator {
             3 if self.tape.one_in(4) => self.batch_or_ring(number),
             3 => self.recurrence(number),
             4 if self.tape.one_in(2) => self.shifted_reads(number),
+            4 if self.tape.one_in(3) => self.fluxes(number),
             4 => self.stencil(number),
             5 => self.contraction(number),
             6 => self.accumulator(number),

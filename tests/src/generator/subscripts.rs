@@ -28,6 +28,24 @@ impl Generator {
         self.bind_array(array, clauses);
     }
 
+    /// Differences of a flux along the last axis, weighted by what depends on that axis alone.
+    pub fn fluxes(&mut self, number: Number) {
+        let bounds = self.shape();
+        let (axis, last) = (bounds.len() - 1, bounds[bounds.len() - 1]);
+        let wider = [&bounds[..axis], &[last.shrunk(-3, -3)]].concat();
+        let source = self.input(number, &wider, false);
+        let array = self.plan(number, &bounds);
+        let clauses = self.cover(&bounds, &mut |it, at| {
+            let read = |offset| source.at(&[&at[..axis], &[plus(&at[axis], offset)]].concat());
+            let (reach, scale) = (it.tape.between(0, 1), it.constant(number));
+            let flux = |by| format!("({} * {} - {scale} * {})", read(by), read(by + reach), read(by - 1));
+            let terms: Vec<_> = (0..=1 + it.tape.below(2)).map(|_| flux(it.tape.between(-2, 2))).collect();
+            let root = format!("(floor (sqrt (float ({} + 9))))", at[axis]);
+            format!("(({}) * {})", terms.join(" - "), super::scalars::convert(&root, Number::Int, number))
+        });
+        self.bind_array(array, clauses);
+    }
+
     fn shifted(&mut self, index: &str) -> String {
         match self.tape.weighted(&[8, 2, 2, 1, 1, 1, 1, 1]) {
             0 => plus(index, self.tape.between(-2, 2)),

@@ -8,11 +8,11 @@ use std::collections::BTreeSet;
 use idopt_core::{Binary, Comparison, Unary};
 use rustc_hash::FxHashSet;
 
-use super::form::{Form, Forms};
 use super::periods::Period;
 use super::predict::{Axis, holds, usual_outcome};
 use super::prepare::{checks_bounds, sources, subscripts};
 use super::window::Window;
+use crate::affine::form::{Form, Forms};
 use crate::cleanup::fold::opposite;
 use crate::ir::*;
 use crate::loops::counted::Range;

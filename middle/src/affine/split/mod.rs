@@ -15,11 +15,10 @@
 //! The *interior* is the simplified copy of the body, and the *border* is the original. Each trip of
 //! the `while` loop is a *segment*. The interior's range is computed at run time from the very
 //! conditions that it [relies on](window), so a wrong [prediction](predict) costs only speed. The
-//! iterations keep their order, so any loop qualifies, even one that carries values or may fail.
+//! iterations keep their order where it matters, so a loop may carry values or fail.
 //!
 //! It runs after loops are cut into chunks, which would not see through the segments.
 
-mod form;
 mod interior;
 mod periods;
 mod predict;
@@ -27,11 +26,13 @@ mod prepare;
 mod window;
 
 use idopt_core::{Comparison, Division};
+use rustc_hash::FxHashSet;
 
-use self::form::Forms;
 use self::interior::Interior;
 use self::predict::Axis;
+use super::form::Forms;
 use super::model::Definitions;
+use super::writes::unfinished_arrays;
 use crate::effects::{Effects, Summaries};
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range, has_loop};
@@ -50,7 +51,7 @@ pub fn split_ranges(module: &mut Module) {
             effects: &effects,
             forms: Forms::new(Definitions::of_function(function)),
             axes: Vec::new(),
-            unfinished: Vec::new(),
+            unfinished: unfinished_arrays(&function.body),
             remarks: &mut module.remarks,
         };
         splitter.region(&mut function.body, &mut function.values);
@@ -62,20 +63,16 @@ struct Splitter<'a> {
     forms: Forms,
     /// The enclosing loops.
     axes: Vec<Axis>,
-    /// The arrays of the enclosing fills, which have no other name.
-    unfinished: Vec<Value>,
+    unfinished: FxHashSet<Value>,
     remarks: &'a mut Vec<Remark>,
 }
 
 impl Splitter<'_> {
     fn region(&mut self, region: &mut Region, values: &mut Values) {
         for mut instruction in std::mem::take(&mut region.instructions) {
-            let outside = (self.axes.len(), self.unfinished.len());
+            let outside = self.axes.len();
             let counted = Counted::of(&instruction);
             self.axes.extend(counted.map(|counted| Axis::of(counted, &mut self.forms)));
-            if matches!(instruction.op, Op::Fill(_) | Op::Accumulate { .. }) {
-                self.unfinished.extend(&instruction.regions[0].parameters);
-            }
             if let Some(split) = counted.and_then(|counted| self.split(counted, values)) {
                 region.instructions.extend(split);
             } else {
@@ -84,8 +81,7 @@ impl Splitter<'_> {
                 }
                 region.instructions.push(instruction);
             }
-            self.axes.truncate(outside.0);
-            self.unfinished.truncate(outside.1);
+            self.axes.truncate(outside);
         }
     }
 
@@ -158,6 +154,8 @@ impl Splitter<'_> {
         width: i64,
     ) -> (Region, interior::Verdict) {
         let types = [&[Type::Bool, Type::Int], &builder.types_of(counted.initial)[..]].concat();
+        let only_stores = self.effects.region(counted.body).is_within(Effects::LOADS | Effects::STORES);
+        let is_order_free = counted.info.independent && counted.carried.is_empty() && only_stores;
         let mut verdict = interior::Verdict::default();
         let region = builder.region(&types, |builder, state| {
             let (from, last) = (state[1], counted.range.last);
@@ -180,12 +178,25 @@ impl Splitter<'_> {
             let before = builder.scale_add(range.first, width, -1);
             let border = Range::upwards(from, builder.select(is_open, before, stop));
             let info = LoopInfo { auxiliary: !verdict.may_have_long_border, ..counted.info };
-            let carried = Counted { info, ..counted }.emit_over(builder, border, &state[2..]);
-            let carried = builder.if_else(
-                is_open,
-                |builder| Counted { body: &body, ..counted }.emit_over(builder, range, &carried),
-                |_| carried.clone(),
-            );
+            let run_border = |builder: &mut Builder, carried: &[Value]| {
+                Counted { info, ..counted }.emit_over(builder, border, carried)
+            };
+            let run_interior = |builder: &mut Builder, carried: &[Value]| {
+                let interior = Counted { body: &body, ..counted };
+                builder.if_else(
+                    is_open,
+                    |builder| interior.emit_over(builder, range, carried),
+                    |_| carried.to_vec(),
+                )
+            };
+            // A border that wraps reads the far end of a row, which is in the cache after the interior.
+            let carried = if is_order_free {
+                run_interior(builder, &[]);
+                run_border(builder, &[])
+            } else {
+                let carried = run_border(builder, &state[2..]);
+                run_interior(builder, &carried)
+            };
             let end = end_of(builder, range.last);
             let done = builder.select(is_open, end, stop);
             let next = [builder.compare(Comparison::Less, done, last), builder.add(done, 1)];

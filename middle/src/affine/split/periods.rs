@@ -7,9 +7,9 @@
 
 use idopt_core::{Binary, Comparison, Division};
 
-use super::form::Form;
 use super::interior::Interior;
 use super::predict::WIDEST_BORDER;
+use crate::affine::form::Form;
 use crate::ir::*;
 use crate::loops::emit::Emit;
 

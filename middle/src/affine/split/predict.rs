@@ -3,7 +3,7 @@
 
 use idopt_core::{Binary, Comparison, Unary};
 
-use super::form::{Form, Forms};
+use crate::affine::form::{Form, Forms};
 use crate::ir::*;
 use crate::loops::counted::Counted;
 

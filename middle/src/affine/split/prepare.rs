@@ -4,7 +4,8 @@ use idopt_core::{Binary, Read, Unary};
 use rustc_hash::FxHashSet;
 
 use crate::affine::emit::is_index_arithmetic;
-use crate::effects::{Effects, Summaries};
+use crate::affine::writes::Writes;
+use crate::effects::Summaries;
 use crate::ir::*;
 use crate::loops::counted::Range;
 use crate::loops::emit::Emit;
@@ -64,26 +65,19 @@ pub fn flatten_conditionals(body: &mut Region, values: &Values) {
 }
 
 /// Moves to `builder` what every iteration computes alike, such as the offset of a row that wraps or
-/// one that comes from a table. That is safe if there is a first iteration. The `unfinished` arrays
-/// are known to have no other name.
-pub fn hoist_invariants(body: &mut Region, builder: &mut Builder, effects: &Summaries, unfinished: &[Value]) {
-    let (mut written, mut writes_unseen) = (Vec::new(), false);
-    body.walk(&mut |it| match it.op {
-        Op::Store { .. } | Op::Update { .. } => written.push(it.operands[0]),
-        _ => writes_unseen |= it.regions.is_empty() && effects.instruction(it).intersects(Effects::STORES),
-    });
-    let values = &*builder.values;
-    let is_constant = |array: Value| {
-        let differs = |other: &Value| {
-            *other != array && (unfinished.contains(other) || values[*other] != values[array])
-        };
-        !writes_unseen && written.iter().all(differs)
-    };
+/// one that comes from a table. That is safe if there is a first iteration.
+pub fn hoist_invariants(
+    body: &mut Region,
+    builder: &mut Builder,
+    effects: &Summaries,
+    unfinished: &FxHashSet<Value>,
+) {
+    let (writes, values) = (Writes::of(body, effects), &*builder.values);
     let mut varying: FxHashSet<_> = body.parameters.iter().copied().collect();
     let mut follows_effect = false;
     builder.instructions.extend(body.instructions.extract_if(.., |it| {
         let is_repeatable = match it.op {
-            Op::Load { read: Read::Fetch, .. } => is_constant(it.operands[0]),
+            Op::Load { read: Read::Fetch, .. } => writes.leave_alone(it.operands[0], unfinished, values),
             Op::Divide { .. } | Op::Table(_) => true,
             ref op => op.is_total(),
         };

@@ -5,7 +5,7 @@
 
 use idopt_core::{Binary, Comparison, Division};
 
-use super::form::Form;
+use crate::affine::form::Form;
 use crate::ir::*;
 use crate::loops::counted::Range;
 use crate::loops::emit::Emit;

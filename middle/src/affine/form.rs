@@ -13,7 +13,7 @@ use crate::loops::emit::Emit;
 /// A longer sum is not taken apart.
 const MOST_TERMS: usize = 8;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Form {
     /// No coefficient is zero.
     pub terms: BTreeMap<Value, i64>,
