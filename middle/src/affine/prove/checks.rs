@@ -75,8 +75,9 @@ pub fn prove(
     let mut attempt =
         Attempt { symbols, assumptions, strides, limit, effects, sources, region, remarks: Vec::new() };
 
-    let viewed = attempt.delinearise(builder, &nest, own)?;
+    let mut viewed = attempt.delinearise(builder, &nest, own)?;
     let unproved = attempt.remove_bounds_checks(builder, &to_bound)?;
+    attempt.undo_rotations(&mut viewed, own)?;
     let divisions = attempt.remove_division_checks(&nest)?;
     attempt.set_presence(to_be_full.iter().map(|(access, _)| *access), Presence::Full);
     let mut fast = match fill {
@@ -111,15 +112,15 @@ pub fn prove(
     Ok(Some(Proof { fast, guard, used, remarks: attempt.remarks }))
 }
 
-/// When an access is out of bounds, if that is in question and the model can say anything about it.
-fn outside_bounds(access: &Access, own: &[Value], symbols: &mut Symbols) -> Option<Condition> {
+/// When each subscript is out of bounds, if that is in question and the model can say anything about it.
+fn outside_bounds(access: &Access, own: &[Value], symbols: &mut Symbols) -> Option<Vec<Condition>> {
     if !access.checks_bounds && !own.contains(&access.array) {
         return None;
     }
     let bounds = symbols.bounds(access.array, access.index.len())?;
     let within =
         access.index.iter().zip(bounds).map(|(at, (lower, upper))| Condition::between(lower, at, upper));
-    Some(Condition::All(within.collect()).negated())
+    Some(within.map(|it| it.negated()).collect())
 }
 
 impl Attempt<'_> {
@@ -152,12 +153,14 @@ impl Attempt<'_> {
     fn remove_bounds_checks<'n>(
         &mut self,
         builder: &mut Builder,
-        accesses: &[(&'n Access, Condition)],
+        accesses: &[(&'n Access, Vec<Condition>)],
     ) -> Result<Vec<&'n Access>> {
         // Exact accesses go first, so that what is assumed for the others cannot conflict with them.
         let mut accesses: Vec<_> = accesses.iter().collect();
         accesses.sort_by_key(|(access, _)| !access.is_exact(&self.symbols));
         let (mut proved, mut unproved) = (Vec::<&Access>::new(), Vec::new());
+        // The reads of a stencil have few different subscripts among them.
+        let mut avoided: Vec<(&Path, &Condition)> = Vec::new();
         for &(access, ref outside) in accesses {
             let holds = if self.strides.views.contains_key(&access.array)
                 || proved.iter().any(|other| other.repeats(access))
@@ -166,7 +169,12 @@ impl Attempt<'_> {
             } else if access.index.iter().any(|subscript| self.has_stride(subscript)) {
                 self.is_within_at_corners(builder, access)?
             } else {
-                self.avoids(&access.path, outside)?
+                let open: Vec<_> =
+                    outside.iter().filter(|&it| !avoided.contains(&(&access.path, it))).collect();
+                let fault = Condition::Any(open.iter().copied().cloned().collect());
+                let holds = open.is_empty() || self.avoids(&access.path, &fault)?;
+                avoided.extend(open.into_iter().filter(|_| holds).map(|it| (&access.path, it)));
+                holds
             };
             if holds { proved.push(access) } else { unproved.push(access) }
         }

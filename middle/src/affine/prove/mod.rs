@@ -20,6 +20,7 @@ mod fullness;
 mod order;
 mod ranges;
 mod reschedule;
+mod rotations;
 mod strides;
 
 use idopt_core::{Sources, Span};
