@@ -115,6 +115,11 @@ impl Summaries {
         self.instruction_owning(instruction, &mut Vec::new())
     }
 
+    /// The effects of `instruction` on anything but `arrays`.
+    pub fn instruction_apart_from(&self, instruction: &Instruction, arrays: &[Value]) -> Effects {
+        self.instruction_owning(instruction, &mut arrays.to_vec())
+    }
+
     /// `owned` holds the arrays made inside the code in question, whose stores do not show outside.
     fn region_owning(&self, region: &Region, owned: &mut Vec<Value>) -> Effects {
         let each = region.instructions.iter().map(|instruction| self.instruction_owning(instruction, owned));
@@ -127,7 +132,7 @@ impl Summaries {
             Op::Fill(_) | Op::Accumulate { .. } => {
                 owned.extend(instruction.regions.iter().flat_map(|region| &region.parameters));
             }
-            Op::Scratch => owned.extend(&instruction.results),
+            Op::Scratch | Op::NewArray => owned.extend(&instruction.results),
             _ => {}
         }
         let regions = instruction.regions.iter().map(|region| self.region_owning(region, owned));
@@ -135,6 +140,10 @@ impl Summaries {
         // These either hold a whole list, or pass its last cell on, which orders them well enough.
         if instruction.is_loop() || matches!(instruction.op, Op::Fill(_)) {
             nested = nested.without(E::LINKS);
+        }
+        // Scheduling closes a recurrence only if it changes nothing outside itself.
+        if matches!(instruction.op, Op::Fill(fill) if fill.recurrent) {
+            nested = nested.without(E::STORES | E::MUTATES);
         }
         let reading = |presence| match presence {
             Presence::Full => E::LOADS,
@@ -172,7 +181,7 @@ impl Summaries {
             Op::Store { check_bounds, tracked, .. } => storing() | E::ABORTS.only_if(check_bounds || tracked),
             Op::Update { check_bounds } => storing() | E::LOADS | E::FAILS.only_if(check_bounds),
             Op::Free | Op::Prefetch => storing(),
-            Op::ClearField(_) | Op::ClearElement | Op::Fulfil => E::MUTATES,
+            Op::ClearField(_) | Op::ClearElement | Op::Fulfil | Op::Demand => E::MUTATES,
             Op::Fill(fill) if fill.deferred => return E::ALLOCATES | nested.without(E::FAILS | E::DIVERGES),
             Op::NewArray | Op::Fill(_) => E::ALLOCATES | E::FAILS,
             Op::Accumulate { presence } => E::ALLOCATES | reading(presence),

@@ -3,12 +3,11 @@
 use idopt_core::{Program, Sources};
 use rustc_hash::FxHashSet;
 
-use crate::analysis::delays::{delays_effects, prints_delays};
 use crate::cleanup::{dead, hoist, simplify, unchecked};
-use crate::ir::{Form, Module, verify};
+use crate::ir::{Module, verify};
 use crate::lenient::{
-    counting, cycles, defunctionalise, fuse_arrays, fuse_lists, inline, recurrences, seal, sink, specialise,
-    tail_recursion,
+    counting, cycles, defunctionalise, demands, fuse_arrays, fuse_lists, inline, recurrences, seal, sink,
+    specialise, tail_recursion,
 };
 use crate::lower::{BindingNames, lower};
 use crate::{Options, affine, audit, buffers, layout, loops, schedule, strict, unroll};
@@ -17,8 +16,12 @@ struct Context<'a> {
     options: &'a Options,
     sources: &'a Sources,
     names: BindingNames,
-    /// The level for the lenient form, whose passes take an unused read to do nothing.
-    lenient_level: u8,
+}
+
+impl Context<'_> {
+    fn optimizes(&self) -> bool {
+        self.options.level > 0
+    }
 }
 
 /// A name, the least `-O` level at which the pass runs, and the pass.
@@ -30,13 +33,12 @@ const SINK: Pass = ("sink", 1, |module, _| sink::sink(module));
 
 const INLINE: Pass = ("inline", 1, |module, _| inline_and_specialise(module));
 
-const DEFUNCTIONALISE: Pass = ("defunctionalise", 0, |module, _| {
-    defunctionalise::defunctionalise(module);
-    dead::remove_unreachable(module);
-});
+const WALK_LISTS: Pass = ("walk-lists", 0, |module, _| defunctionalise::walk_lists(module));
 
 /// What brings a lenient program to the ordered form.
 const LENIENT_PASSES: &[Pass] = &[
+    // First, since every other pass takes an unused read to do nothing.
+    ("mark-demands", 0, |module, context| demands::mark_demands(module, context.optimizes())),
     CLEAN_UP,
     ("expand-recursion", 1, |module, _| inline::expand_recursion(module)),
     INLINE,
@@ -44,6 +46,13 @@ const LENIENT_PASSES: &[Pass] = &[
     SINK,
     ("tail-recursion", 1, |module, _| {
         if tail_recursion::loop_tail_recursion(module) {
+            clean_up(module);
+            inline_and_specialise(module);
+        }
+    }),
+    // What inlining has left of closures becomes calls, which may be inlined in turn.
+    ("defunctionalise", 0, |module, context| {
+        if defunctionalise::defunctionalise(module, context.optimizes()) && context.optimizes() {
             clean_up(module);
             inline_and_specialise(module);
         }
@@ -62,8 +71,7 @@ const LENIENT_PASSES: &[Pass] = &[
         }
     }),
     SINK,
-    // Alias classes, from here on, need a first-order program.
-    DEFUNCTIONALISE,
+    WALK_LISTS,
     ("unbox-records", 1, |module, _| unbox_records(module)),
     ("scalarise-arrays", 2, |module, _| {
         if layout::scalarise_small_arrays(module) {
@@ -76,12 +84,19 @@ const LENIENT_PASSES: &[Pass] = &[
     ("gather-recurrences", 1, |module, _| recurrences::gather_recurrences(module)),
     CLEAN_UP,
     ("break-cycles", 0, |module, _| cycles::break_cycles(module)),
-    ("schedule", 0, |module, context| schedule::schedule(module, context.lenient_level > 0, &context.names)),
+    ("schedule", 0, |module, context| schedule::schedule(module, context.optimizes(), &context.names)),
 ];
 
 /// What brings a strict program there.
-const STRICT_PASSES: &[Pass] =
-    &[DEFUNCTIONALISE, ("keep-order", 0, |module, _| strict::keep_order(module)), CLEAN_UP, INLINE];
+const STRICT_PASSES: &[Pass] = &[
+    ("defunctionalise", 0, |module, context| {
+        _ = defunctionalise::defunctionalise(module, context.optimizes())
+    }),
+    WALK_LISTS,
+    ("keep-order", 0, |module, _| strict::keep_order(module)),
+    CLEAN_UP,
+    INLINE,
+];
 
 const ORDERED_PASSES: &[Pass] = &[
     CLEAN_UP,
@@ -138,11 +153,10 @@ pub fn compile(
     };
     let (mut module, names) = lower(program, sources, options);
     check(FIRST, &module)?;
-    let lenient_level = if delays_effects(&module) || prints_delays(&module) { 0 } else { options.level };
-    let context = Context { options, sources, names, lenient_level };
+    let context = Context { options, sources, names };
     let opening = if program.is_strict { STRICT_PASSES } else { LENIENT_PASSES };
     for (name, level, pass) in opening.iter().chain(ORDERED_PASSES) {
-        if *level <= if module.form == Form::Lenient { lenient_level } else { options.level } {
+        if *level <= options.level {
             pass(&mut module, &context);
             check(name, &module)?;
         }
@@ -183,7 +197,7 @@ fn unbox_records(module: &mut Module) {
 /// Each of the two opens chances for the other.
 fn inline_and_specialise(module: &mut Module) {
     const ROUNDS: usize = 6;
-    let (limit, mut budget) = (inline::size_limit(module), specialise::budget(module));
+    let (limit, mut budget) = (inline::size_limit(module), specialise::Budget::of(module));
     for _ in 0..ROUNDS {
         let inlined = inline::inline(module, limit);
         dead::remove_dead_code(module);

@@ -242,6 +242,8 @@ impl<'p, 'c> Body<'p, 'c> {
             | Op::Collect { .. }
             | Op::Emit { .. }
             | Op::Phase
+            | Op::Demand
+            | Op::IfArrived { .. }
             | Op::Lazy => unreachable!("`{op}` is not in the ordered form"),
         };
         self.bind(results, &words);

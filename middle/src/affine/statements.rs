@@ -179,15 +179,6 @@ pub fn definers(instructions: &[Instruction]) -> FxHashMap<Value, usize> {
 
 /// Whether `instruction` may wait, or change anything but `arrays` and what it makes itself.
 pub fn changes_others(instruction: &Instruction, arrays: &[Value], effects: &Summaries) -> bool {
-    let mut own = FxHashSet::from_iter(arrays.iter().copied());
-    effects.instruction(instruction).intersects(Effects::MUTATES | Effects::LINKS | Effects::WAITS)
-        || instruction.any(&mut |it| match it.op {
-            Op::Fill(_) | Op::Accumulate { .. } => {
-                own.extend(it.regions.iter().flat_map(|region| &region.parameters));
-                false
-            }
-            Op::Store { .. } | Op::Update { .. } => !own.contains(&it.operands[0]),
-            Op::Call(_) => effects.instruction(it).intersects(Effects::STORES),
-            _ => false,
-        })
+    let changes = Effects::STORES | Effects::MUTATES | Effects::LINKS | Effects::WAITS;
+    effects.instruction_apart_from(instruction, arrays).intersects(changes)
 }

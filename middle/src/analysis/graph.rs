@@ -59,6 +59,11 @@ impl Region {
             .collect()
     }
 
+    /// The region's own values that are delayed.
+    pub fn delayed_values(&self) -> impl Iterator<Item = Value> {
+        self.instructions.iter().filter(|each| each.op == Op::Lazy).flat_map(|each| &each.results).copied()
+    }
+
     /// For each instruction, the positions of those whose results it uses, at any depth.
     pub fn dependences(&self) -> Vec<Vec<usize>> {
         let definitions = self.definitions();

@@ -2,6 +2,6 @@
 
 pub mod calls;
 pub mod classes;
-pub mod delays;
 pub mod graph;
+pub mod points_to;
 pub mod quiet;

@@ -64,7 +64,7 @@ pub struct Remark {
     pub text: String,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Function {
     pub name: String,
     pub span: Span,
@@ -77,14 +77,14 @@ pub struct Function {
 /// The type of each value of a function. Entries for values no longer in use are harmless.
 pub type Values = PrimaryMap<Value, Type>;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Region {
     pub parameters: Vec<Value>,
     pub instructions: Vec<Instruction>,
     pub results: Vec<Value>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Instruction {
     pub op: Op,
     pub operands: Vec<Value>,

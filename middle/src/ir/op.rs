@@ -140,6 +140,15 @@ pub enum Op {
     Phase,
     /// `() {() -> values…} -> values…`: started by the first use that needs a result.
     Lazy,
+    /// `(value)`: the value is computed even if nothing uses it, because that may start a delay whose
+    /// start can be seen. It does not matter if the value fails or never arrives.
+    Demand,
+    /// `(values…) {(arrived…) -> results} {() -> results} -> results`: two versions of one instruction.
+    /// The first may run if the operands are there already, and if the first `arrays` of them are full.
+    /// It exists only during scheduling.
+    IfArrived {
+        arrays: usize,
+    },
 
     // Dataflow, made explicit by scheduling.
     /// `() {() -> values…} -> late…`: runs the region at once as a new task, until it ends, waits or

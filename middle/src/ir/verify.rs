@@ -96,6 +96,8 @@ impl Verifier<'_> {
             | Op::Collect { .. }
             | Op::Emit { .. }
             | Op::Phase
+            | Op::Demand
+            | Op::IfArrived { .. }
             | Op::Lazy => return Err("a lenient operation is left".into()),
             Op::Call(_) | Op::Construct { .. } | Op::IsReady | Op::Force(_) | Op::Fulfil => &[],
             Op::Select | Op::StoreField { .. } => &operands[..1],

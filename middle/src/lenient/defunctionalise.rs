@@ -1,11 +1,23 @@
-//! Makes the program first-order. The closures of one type become the constructors of a data type,
-//! and applying one calls a function that tests the tag. Loops over lists become `while` loops.
+//! Makes the program first-order. A closure becomes an object with a tag for its function, and applying
+//! one calls a dispatcher that tests the tag. Loops over lists become `while` loops.
+//!
+//! ```text
+//! c = if p { closure f, a } { closure g }         c = if p { construct #f a } { construct #g }
+//! y = apply c, x                           =>     y = call apply c, x
+//!                                                 apply (c, x) { if tag c == #f { call f c.0, x } { call g x } }
+//! ```
+//!
+//! A dispatcher knows only the functions that [can reach](crate::analysis::points_to) its applications,
+//! so it has only their effects, and where there is just one it is a direct call.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use idopt_core::{Comparison, Read, Span, TypeId};
 
+use super::cloning::{merge_equal_functions, separate_callers};
 use crate::analysis::classes::filled_fields;
+use crate::analysis::points_to::{PointsTo, Sites};
+use crate::cleanup::dead::remove_unreachable;
 use crate::ir::*;
 
 /// Closures have tags of their own, because unlike data they never need what they hold.
@@ -15,94 +27,144 @@ pub fn is_closure(layout: Layout) -> bool {
     layout.tag >= FIRST_TAG
 }
 
-/// The closures of one type, each with the types that it holds.
-type Family = Vec<(FunctionId, Vec<Type>)>;
+/// For each function that closures are made of, their layout and the types that they hold.
+type Closures = BTreeMap<FunctionId, (Layout, Vec<Type>)>;
 
 struct Dispatcher {
     signature: TypeId,
+    targets: BTreeSet<FunctionId>,
     parameters: Vec<Type>,
     results: Vec<Type>,
     span: Span,
 }
 
-pub fn defunctionalise(module: &mut Module) {
-    let mut families = BTreeMap::<TypeId, Family>::new();
-    let mut dispatchers = Vec::<Dispatcher>::new();
+/// Returns whether any closure is applied.
+pub fn defunctionalise(module: &mut Module, optimize: bool) -> bool {
+    let mut is_application = |each: &Instruction| matches!(each.op, Op::Apply { .. });
+    let applies = module.functions.values().any(|function| function.body.any(&mut is_application));
+    let mut points_to = if applies { PointsTo::of(module) } else { PointsTo::default() };
+    let has_cloned = applies && optimize && {
+        let shared = points_to.receivers(module, &rivals(module, &points_to));
+        separate_callers(module, &shared)
+    };
+    if has_cloned {
+        points_to = PointsTo::of(module);
+    }
+
+    let (mut closures, mut dispatchers) = (Closures::new(), Vec::<Dispatcher>::new());
     let first_dispatcher = module.functions.next_key().as_u32();
-    for function in module.functions.values_mut() {
+    for (id, function) in module.functions.iter_mut() {
         function.expand(|builder, mut instruction| {
+            let operands = builder.types_of(&instruction.operands);
             match instruction.op {
-                Op::Closure { function, signature } => {
-                    let member = (function, builder.types_of(&instruction.operands));
-                    let at = find_or_add(
-                        families.entry(signature).or_default(),
-                        |each| each.0 == function,
-                        member,
-                    );
-                    instruction.op =
-                        Op::Construct { layout: layout(at, instruction.operands.len()), vacant: Vec::new() };
+                Op::Closure { function, .. } => {
+                    let new = Layout { tag: FIRST_TAG + closures.len() as u16, slots: operands.len() as u16 };
+                    let layout = closures.entry(function).or_insert((new, operands)).0;
+                    instruction.op = Op::Construct { layout, vacant: Vec::new() };
                 }
                 Op::Apply { signature } => {
-                    let (parameters, results) =
-                        (builder.types_of(&instruction.operands), builder.types_of(&instruction.results));
-                    let dispatcher = Dispatcher { signature, parameters, results, span: instruction.span };
-                    let at = find_or_add(&mut dispatchers, |each| each.signature == signature, dispatcher);
+                    let targets = targets(&points_to, id, &instruction);
+                    let known =
+                        dispatchers.iter().position(|it| it.signature == signature && it.targets == targets);
+                    let at = known.unwrap_or_else(|| {
+                        let (results, span) = (builder.types_of(&instruction.results), instruction.span);
+                        dispatchers.push(Dispatcher {
+                            signature,
+                            targets,
+                            parameters: operands,
+                            results,
+                            span,
+                        });
+                        dispatchers.len() - 1
+                    });
                     instruction.op = Op::Call(FunctionId::from_u32(first_dispatcher + at as u32));
                 }
-                Op::ForEach { cons, info } => walk_list(builder, &mut instruction, cons, info),
                 _ => {}
             }
             Some(instruction)
         });
     }
-    for Dispatcher { signature, parameters, results, span } in dispatchers {
-        let (family, mut values) = (families.remove(&signature).unwrap_or_default(), Values::new());
-        let body = Builder::new(&mut values, span).region(&parameters, |builder, parameters| {
-            let tag = builder.value(Op::Tag, &parameters[..1], Type::Int);
-            if family.is_empty() {
-                // No closure of this type is ever made, so the tag never arrives.
-                let results = builder.fresh(&results);
-                let never = builder.fail("an undefined function is applied", &builder.types_of(&results));
-                builder.forward(&results, &never, &[tag]);
-                return results;
+    dispatchers.iter().for_each(|dispatcher| _ = module.functions.push(dispatcher.function(&closures)));
+    if has_cloned {
+        merge_equal_functions(module)
+    } else {
+        remove_unreachable(module)
+    }
+    applies
+}
+
+fn targets(points_to: &PointsTo, id: FunctionId, application: &Instruction) -> BTreeSet<FunctionId> {
+    points_to.sites(id, application.operands[0]).iter().filter_map(|&site| points_to.function(site)).collect()
+}
+
+/// The closures that meet one of another function where they are applied.
+fn rivals(module: &Module, points_to: &PointsTo) -> Sites {
+    let mut rivals = Sites::default();
+    for (id, function) in &module.functions {
+        function.body.walk(&mut |each| {
+            if matches!(each.op, Op::Apply { .. }) && targets(points_to, id, each).len() > 1 {
+                rivals.extend(points_to.sites(id, each.operands[0]));
             }
-            dispatch(builder, tag, parameters, &family, 0, &results)
         });
-        module.functions.push(Function { name: "apply".into(), span, inline: false, values, body });
+    }
+    rivals
+}
+
+impl Dispatcher {
+    fn function(&self, closures: &Closures) -> Function {
+        let (mut values, targets) = (Values::new(), Vec::from_iter(self.targets.iter().copied()));
+        let body = Builder::new(&mut values, self.span).region(&self.parameters, |builder, parameters| {
+            let tag = builder.value(Op::Tag, &parameters[..1], Type::Int);
+            if targets.len() > 1 {
+                return self.dispatch(builder, tag, parameters, &targets, closures);
+            }
+            // There is nothing to choose, but the call still waits for the closure.
+            let always = builder.bool(true);
+            let has_arrived = builder.value(Op::After, &[always, tag], Type::Bool);
+            builder.if_else(
+                has_arrived,
+                |builder| self.dispatch(builder, tag, parameters, &targets, closures),
+                |builder| self.dispatch(builder, tag, parameters, &[], closures),
+            )
+        });
+        Function { name: "apply".into(), span: self.span, inline: false, values, body }
+    }
+
+    /// Calls the one of `targets` that has this tag.
+    fn dispatch(
+        &self,
+        builder: &mut Builder,
+        tag: Value,
+        parameters: &[Value],
+        targets: &[FunctionId],
+        closures: &Closures,
+    ) -> Vec<Value> {
+        let [first, others @ ..] = targets else {
+            return builder.fail("an undefined function is applied", &self.results);
+        };
+        let (layout, held) = &closures[first];
+        let call = |builder: &mut Builder| {
+            let operands = [&fields(builder, parameters[0], *layout, held), &parameters[1..]].concat();
+            builder.emit(Op::Call(*first), &operands, Vec::new(), &self.results)
+        };
+        if others.is_empty() {
+            return call(builder);
+        }
+        let own = builder.int(layout.tag.into());
+        let matches = builder.compare(Comparison::Equal, tag, own);
+        builder.if_else(matches, call, |builder| self.dispatch(builder, tag, parameters, others, closures))
     }
 }
 
-fn find_or_add<T>(items: &mut Vec<T>, matches: impl Fn(&T) -> bool, new: T) -> usize {
-    items.iter().position(matches).unwrap_or_else(|| {
-        items.push(new);
-        items.len() - 1
-    })
-}
-
-fn layout(member: usize, slots: usize) -> Layout {
-    Layout { tag: FIRST_TAG + member as u16, slots: slots as u16 }
-}
-
-/// Calls the family's member that has this tag, which is at `member` or after it.
-fn dispatch(
-    builder: &mut Builder,
-    tag: Value,
-    parameters: &[Value],
-    family: &Family,
-    member: usize,
-    results: &[Type],
-) -> Vec<Value> {
-    let Some((function, held)) = family.get(member) else {
-        return builder.fail("an unknown function is applied", results);
-    };
-    let layout = layout(member, held.len());
-    let own = builder.int(layout.tag.into());
-    let matches = builder.compare(Comparison::Equal, tag, own);
-    let call = |builder: &mut Builder| {
-        let operands = [&fields(builder, parameters[0], layout, held), &parameters[1..]].concat();
-        builder.emit(Op::Call(*function), &operands, Vec::new(), results)
-    };
-    builder.if_else(matches, call, |builder| dispatch(builder, tag, parameters, family, member + 1, results))
+pub fn walk_lists(module: &mut Module) {
+    for function in module.functions.values_mut() {
+        function.expand(|builder, mut instruction| {
+            if let Op::ForEach { cons, info } = instruction.op {
+                walk_list(builder, &mut instruction, cons, info);
+            }
+            Some(instruction)
+        });
+    }
 }
 
 fn fields(builder: &mut Builder, object: Value, layout: Layout, types: &[Type]) -> Vec<Value> {

@@ -1,8 +1,10 @@
 //! Passes on the lenient form, where moving code changes nothing and only dependences count.
 
+pub mod cloning;
 pub mod counting;
 pub mod cycles;
 pub mod defunctionalise;
+pub mod demands;
 pub mod fuse_arrays;
 pub mod fuse_lists;
 pub mod inline;

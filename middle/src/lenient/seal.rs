@@ -8,26 +8,29 @@
 //! ```
 //!
 //! It needs to see every store, so it leaves alone an array that may be written under another name:
-//! in a function that was not inlined, or through a data structure.
+//! in a function that was not inlined, through a data structure, or at any time by a delayed expression.
 
 use idopt_core::{Read, Write};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::recurrences::gather;
-use crate::analysis::classes::{Class, Classes};
 use crate::analysis::graph::reachable;
+use crate::analysis::points_to::{PointsTo, Site};
 use crate::ir::*;
 
 pub fn seal_arrays(module: &mut Module) {
-    let classes = Classes::of(module);
-    let hidden = hidden_writes(module, &classes);
+    if !module.functions.values().any(|function| function.body.any(&mut |each| each.op == Op::NewArray)) {
+        return;
+    }
+    let points_to = PointsTo::of(module);
+    let hidden = hidden_writes(module, &points_to);
     for (id, function) in module.functions.iter_mut() {
         function.body.walk_regions_mut(&mut |region| {
             let mut sealable = FxHashSet::default();
             for allocation in region.instructions.iter().filter(|each| each.op == Op::NewArray) {
                 let reason =
-                    allocation.results.iter().find_map(|&array| hidden.get(&classes.class(id, array)));
+                    allocation.results.iter().find_map(|&array| hidden.get(&points_to.made_as(id, array)));
                 match reason {
                     Some(reason) => module.remarks.push(refusal(allocation, reason)),
                     None => sealable.extend(allocation.results.iter().copied()),
@@ -55,14 +58,24 @@ fn refusal(allocation: &Instruction, reason: &str) -> Remark {
     Remark { span: allocation.span, text: format!("reads of this array may wait: {reason}") }
 }
 
-/// The classes of arrays that are changed other than by a store to the very value that made one.
-fn hidden_writes(module: &Module, classes: &Classes) -> FxHashMap<Class, &'static str> {
+/// The arrays that are changed other than by a store to the very value that made one.
+fn hidden_writes(module: &Module, points_to: &PointsTo) -> FxHashMap<Site, &'static str> {
     let mut hidden = FxHashMap::default();
     for (id, function) in &module.functions {
         let mut made = FxHashSet::<&Value>::default();
         function.body.walk(&mut |each| made.extend(each.results.iter().filter(|_| each.op == Op::NewArray)));
+        let mut hide =
+            |array, reason| hidden.extend(points_to.sites(id, array).iter().map(|&site| (site, reason)));
         function.body.walk(&mut |each| {
             let reason = match each.op {
+                Op::Lazy => {
+                    let outer = each.regions[0].free_values();
+                    return each.walk(&mut |store| {
+                        if matches!(store.op, Op::Store { .. }) && outer.contains(&store.operands[0]) {
+                            hide(store.operands[0], "a delayed expression writes it");
+                        }
+                    });
+                }
                 Op::Store { write: Write::Store, .. } if !made.contains(&each.operands[0]) => {
                     "it is written under another name"
                 }
@@ -71,7 +84,7 @@ fn hidden_writes(module: &Module, classes: &Classes) -> FxHashMap<Class, &'stati
                 | Op::ClearElement => "its slots can change",
                 _ => return,
             };
-            hidden.insert(classes.class(id, each.operands[0]), reason);
+            hide(each.operands[0], reason);
         });
     }
     hidden

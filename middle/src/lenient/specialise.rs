@@ -8,24 +8,48 @@
 //! A recursive call that passes `c` on then calls the copy too, and applying `c` becomes a call.
 //! A function that recurs inside a closure of its own is left alone: its copy would not call itself.
 
+use idopt_core::Span;
 use rustc_hash::FxHashMap;
 
 use crate::analysis::calls::CallGraph;
 use crate::ir::*;
 
-/// How many instructions may be copied in all, beyond the size of the program. A function that wraps
-/// its argument in a new closure for each call would otherwise be copied without end.
+/// How many instructions may be copied for the calls at one place, beyond the size of the program.
 const ALLOWANCE: usize = 500;
+/// How many places may spend all that they have.
+const MOST_SHARES: usize = 8;
 
-pub fn budget(module: &Module) -> usize {
-    ALLOWANCE + module.size()
+/// A function that wraps its argument in a new closure for each call would be copied without end. Each
+/// place in the source has a share of its own, so that such a call takes nothing from the others.
+pub struct Budget {
+    share: usize,
+    left: usize,
+    spent: FxHashMap<Span, usize>,
+}
+
+impl Budget {
+    pub fn of(module: &Module) -> Self {
+        let share = ALLOWANCE + module.size();
+        Budget { share, left: MOST_SHARES * share, spent: FxHashMap::default() }
+    }
+
+    /// Returns whether the call at `place` can afford a copy of this size, and pays if so.
+    fn spend(&mut self, place: Span, size: usize) -> bool {
+        let spent = self.spent.entry(place).or_default();
+        let is_affordable = size <= self.left && *spent + size <= self.share;
+        if is_affordable {
+            *spent += size;
+            self.left -= size;
+        }
+        is_affordable
+    }
 }
 
 /// A callee, and the closure operation behind each argument that is known.
 type Pattern = (FunctionId, Vec<Option<Op>>);
 
 /// Returns whether it specialised anything.
-pub fn specialise(module: &mut Module, budget: &mut usize) -> bool {
+pub fn specialise(module: &mut Module, budget: &mut Budget) -> bool {
     let mut copies = FxHashMap::<Pattern, FunctionId>::default();
     let (calls, mut next) = (CallGraph::of(module), 0);
     while next < module.functions.len() {
@@ -47,10 +71,12 @@ pub fn specialise(module: &mut Module, budget: &mut usize) -> bool {
             let pattern = (callee, known.iter().map(|each| each.map(|closure| closure.op.clone())).collect());
             if !copies.contains_key(&pattern) {
                 let size = module.functions[callee].body.size();
-                if known.iter().all(Option::is_none) || size > *budget || calls.recurs_in_closures[callee] {
+                if known.iter().all(Option::is_none)
+                    || calls.recurs_in_closures[callee]
+                    || !budget.spend(call.span, size)
+                {
                     return;
                 }
-                *budget -= size;
                 let copy = specialised(&module.functions[callee], &known, &function.values);
                 let text = format!("{} is specialised on a function argument", copy.name);
                 module.remarks.push(Remark { span: copy.span, text });

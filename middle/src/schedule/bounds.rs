@@ -5,11 +5,11 @@
 //! Most arrays share their bounds with one that is surely needed, which then *vouches* for them.
 
 use idopt_core::{Binary, Comparison};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::emit::Emitter;
 use super::strictness::Graph;
-use crate::analysis::classes::{Class, Classes};
+use crate::analysis::points_to::{PointsTo, Site, Sites};
 use crate::ir::*;
 
 /// A lower and an upper bound.
@@ -18,36 +18,28 @@ pub type Pair = [Value; 2];
 #[derive(Default)]
 pub struct Shapes {
     /// The arrays whose bounds some code asks for.
-    measured: FxHashSet<Class>,
-    /// The function and the bounds that all the arrays of a class are made with, if they agree.
-    made_with: FxHashMap<Class, Option<(FunctionId, Vec<Value>)>>,
+    measured: Sites,
+    /// The function and the bounds that arrays are made with.
+    made_with: FxHashMap<Site, (FunctionId, Vec<Value>)>,
     /// The bounds that come from an array, with which array and dimension.
     asked: FxHashMap<(FunctionId, Value), (Op, Value)>,
 }
 
 impl Shapes {
-    pub fn of(module: &Module, classes: &Classes) -> Self {
+    pub fn of(module: &Module, points_to: &PointsTo) -> Self {
         let mut shapes = Shapes::default();
-        for &argument in &module.functions[module.entry].body.parameters {
-            shapes.made_with.insert(classes.class(module.entry, argument), None);
-        }
         for (id, function) in &module.functions {
-            let class = |&value: &Value| classes.class(id, value);
+            let sites = |&value: &Value| points_to.sites(id, value);
             function.body.walk(&mut |each| match each.op {
                 Op::LowerBound(_) | Op::UpperBound(_) => {
-                    shapes.measured.insert(class(&each.operands[0]));
+                    shapes.measured.extend(sites(&each.operands[0]));
                     shapes.asked.insert((id, each.result()), (each.op.clone(), each.operands[0]));
                 }
                 // Clean-up leaves a bound that it knows as that value, after the array.
-                Op::After => shapes.measured.extend(each.operands[1..].iter().map(class)),
-                Op::Accumulate { .. } => {
-                    shapes.made_with.extend(each.results.iter().map(|copy| (class(copy), None)))
-                }
+                Op::After => shapes.measured.extend(each.operands[1..].iter().flat_map(sites)),
                 _ => {
                     for (array, bounds) in arrays_made(each, &function.values) {
-                        let own = Some((id, bounds.to_vec()));
-                        let common = shapes.made_with.entry(class(&array)).or_insert(own.clone());
-                        common.take_if(|common| Some(&*common) != own.as_ref());
+                        shapes.made_with.insert(points_to.made_as(id, array), (id, bounds.to_vec()));
                     }
                 }
             });
@@ -94,9 +86,11 @@ impl Emitter<'_> {
         if let Some((_, bounds)) = arrays_made(definition, values).into_iter().find(|made| made.0 == array) {
             return Some(bounds);
         }
-        // A loop's array has the bounds that it started with, if all of its class do.
-        let class = self.facts.classes.class(self.id, array);
-        let (maker, bounds) = self.facts.shapes.made_with.get(&class)?.as_ref()?;
+        // A loop's array has the bounds that it started with, if all the arrays that it may be do.
+        let sites = self.facts.points_to.sites(self.id, array);
+        let mut origins = sites.iter().map(|site| self.facts.shapes.made_with.get(site));
+        let first = origins.next()?;
+        let (maker, bounds) = first.filter(|_| origins.all(|origin| origin == first))?;
         let is_initial = |each: &Instruction| {
             arrays_made(each, values).iter().any(|(made, _)| definition.initial_values().contains(made))
                 && each.operands == *bounds
@@ -122,7 +116,7 @@ impl Emitter<'_> {
         let is_known =
             |this: &Self, pair| this.vouched.contains(&pair) || this.facts.shapes.is_borrowed(this.id, pair);
         for (array, bounds) in arrays_made(fill, &self.module.functions[self.id].values) {
-            if self.facts.shapes.measured.contains(&self.facts.classes.class(self.id, array)) {
+            if self.facts.shapes.measured.contains(&self.facts.points_to.made_as(self.id, array)) {
                 self.check_bounds(array, bounds, is_known);
             }
         }

@@ -5,6 +5,7 @@ use idopt_core::Write;
 use super::Subject;
 use super::emit::{Arrival, Emitter, Fragment, values_of};
 use super::strictness::{Duty, Graph, Node};
+use crate::analysis::calls::CallGraph;
 use crate::ir::Presence::{Full, Pending};
 use crate::ir::*;
 
@@ -14,7 +15,7 @@ impl Emitter<'_> {
         self.choose(self.arrival(node.instruction.operands[0]).value, arms, &node.instruction.results)
     }
 
-    fn choose(&mut self, condition: Value, arms: [Fragment; 2], sources: &[Value]) -> Vec<Arrival> {
+    pub fn choose(&mut self, condition: Value, arms: [Fragment; 2], sources: &[Value]) -> Vec<Arrival> {
         let pairs = arms[0].results.iter().zip(&arms[1].results);
         let presences: Vec<_> =
             pairs.map(|(then, otherwise)| then.presence.max(otherwise.presence)).collect();
@@ -121,14 +122,7 @@ impl Emitter<'_> {
     /// tried without them, and is run again as written if anything does fail.
     pub fn speculate(&mut self, node: &Node, is_needed: bool) -> Vec<Arrival> {
         let instruction = node.instruction;
-        let repeats = match instruction.op {
-            // Only the call that starts a recursion is tried, or each level would run twice.
-            Op::Call(callee) => {
-                self.facts.calls.is_recursive(callee) && !self.facts.calls.is_recursive(self.id)
-            }
-            Op::Fill(_) | Op::Accumulate { .. } | Op::Collect { .. } => true,
-            _ => instruction.is_loop(),
-        };
+        let repeats = repeats(instruction, self.id, &self.facts.calls);
         if !(self.speculates && repeats && is_restartable(node)) {
             return self.instruction(node, is_needed);
         }
@@ -180,6 +174,16 @@ impl Emitter<'_> {
     }
 }
 
+/// Whether an instruction of the function `id` is a loop, a comprehension or the start of a recursion.
+pub fn repeats(instruction: &Instruction, id: FunctionId, calls: &CallGraph) -> bool {
+    match instruction.op {
+        // Only the call that starts a recursion counts, or each level would have two versions.
+        Op::Call(callee) => calls.is_recursive(callee) && !calls.is_recursive(id),
+        Op::Fill(_) | Op::Accumulate { .. } | Op::Collect { .. } => true,
+        _ => instruction.is_loop(),
+    }
+}
+
 /// Whether running part of the node leaves no trace outside it.
 pub fn is_restartable(node: &Node) -> bool {
     fn stays_inside(node: &Node, owned: &mut Vec<Value>) -> bool {
@@ -192,5 +196,5 @@ pub fn is_restartable(node: &Node) -> bool {
         !node.graphs.is_empty()
             && node.graphs.iter().flat_map(|graph| &graph.nodes).all(|each| stays_inside(each, owned))
     }
-    node.duty == Duty::NONE || (!node.duty.builds && stays_inside(node, &mut Vec::new()))
+    node.duty == Duty::NONE || (!node.duty.builds && !node.duty.starts && stays_inside(node, &mut Vec::new()))
 }

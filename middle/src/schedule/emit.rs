@@ -54,6 +54,8 @@ pub struct Emitter<'e> {
     pub version: Version,
     /// Whether a loop may get an eager version.
     pub speculates: bool,
+    /// Whether a loop may get a version for when its inputs have arrived.
+    pub tests_arrivals: bool,
     /// The code is inside a `Drain`, and passes no structure to a function.
     pub is_drained: bool,
     /// The code defines the slots of an open fill, each of which arrives or fails by itself.
@@ -61,7 +63,7 @@ pub struct Emitter<'e> {
     /// The bounds that the regions around this code vouch for.
     pub vouched: Vec<Pair>,
     pub thunks: Vec<Thunk>,
-    /// How the arrays of the recurrences around this code are read, whatever their class says.
+    /// How the arrays that the code around this fills, or has found full, are read, whatever their sites say.
     pub own_arrays: FxHashMap<Value, Presence>,
     /// The slot in which the open list around this code keeps its last cell.
     pub last_cell: Option<[Value; 2]>,
@@ -97,6 +99,7 @@ impl Emitter<'_> {
             cost: Cost::NONE,
             version: Version { eager: own != id, optimism: 0 },
             speculates: optimize && own == id,
+            tests_arrivals: true,
             is_drained: false,
             by_parts: false,
             vouched: Vec::new(),
@@ -193,7 +196,7 @@ impl Emitter<'_> {
         }
     }
 
-    fn node(&mut self, node: &Node, is_needed: bool) {
+    pub fn node(&mut self, node: &Node, is_needed: bool) {
         self.builder.span = node.instruction.span;
         node.forces.iter().for_each(|&value| _ = self.force(value));
         let by_parts = self.by_parts;
@@ -214,6 +217,8 @@ impl Emitter<'_> {
                 let operands = [0, 1].map(|at| self.widen(self.arrival(instruction.operands[at]), Pending));
                 return self.emit(Op::Fulfil, &operands, Vec::new(), &[], &[]);
             }
+            Op::Demand => return Vec::new(),
+            Op::IfArrived { arrays } => return self.if_arrived(node, arrays, is_needed),
             Op::Call(callee) => return self.call(instruction, callee),
             Op::If => return self.conditional(node),
             Op::For { info, .. } | Op::While(info) => return self.repetition(node, info),
@@ -324,7 +329,10 @@ impl Emitter<'_> {
     }
 
     pub fn bind(&mut self, sources: &[Value], arrivals: &[Arrival]) {
-        self.arrivals.extend(sources.iter().copied().zip(arrivals.iter().copied()));
+        for (&source, &arrival) in sources.iter().zip(arrivals) {
+            self.facts.awaited.extend((arrival.presence == Pending).then_some((self.id, source)));
+            self.arrivals.insert(source, arrival);
+        }
     }
 
     pub fn source_type(&self, source: Value) -> Type {
@@ -339,7 +347,7 @@ impl Emitter<'_> {
     /// Makes the value for a region's parameter.
     pub fn declare(&mut self, source: Value, presence: Presence) -> Value {
         let arrival = self.fresh(source, presence);
-        self.arrivals.insert(source, arrival);
+        self.bind(&[source], &[arrival]);
         arrival.value
     }
 

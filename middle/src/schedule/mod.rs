@@ -13,7 +13,12 @@
 //! Lateness spreads through arguments, results, carried values and the slots of structures. So the
 //! functions are emitted again and again, starting from the hope that nothing is late, until
 //! what each assumed of the others is true.
+//!
+//! If anything has turned out late, it is kept from spreading, and all that is done once more. A function
+//! that receives it is [cloned](crate::lenient::cloning) for its other callers, and a loop that reads it
+//! gets a version for when it has [arrived](arrivals).
 
+mod arrivals;
 mod bounds;
 mod control;
 mod emit;
@@ -24,33 +29,84 @@ mod strictness;
 mod structures;
 
 use idopt_core::Span;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::emit::Emitter;
 use self::strictness::{Graph, Strictness};
 
 use crate::analysis::calls::CallGraph;
-use crate::analysis::classes::{Class, Classes, Slot};
-use crate::analysis::delays::delays_effects;
+use crate::analysis::classes::Slot;
+use crate::analysis::points_to::{PointsTo, Site, Sites};
 use crate::ir::*;
+use crate::lenient::cloning::{merge_equal_functions, separate_callers};
 use crate::lower::BindingNames;
 
 /// The module is first-order and has no cycles, and the entry reaches all of its functions.
 pub fn schedule(module: &mut Module, optimize: bool, names: &BindingNames) {
+    let mut translation = translate(module, optimize);
+    let is_isolated = optimize && isolate(module, &translation.facts);
+    if is_isolated {
+        translation = translate(module, optimize);
+    }
+    let mut remarks = FxHashMap::<FunctionId, Vec<Remark>>::default();
+    for (id, (function, thunks)) in translation.emitted {
+        let remarks = remarks.entry(id).or_default();
+        remarks.extend(thunks.into_iter().filter_map(|thunk| thunk.remark(names)));
+        if id != module.entry && optimize && names.get(&function.span) == Some(&function.name) {
+            remarks.push(describe(&function));
+        }
+        module.functions[id] = function;
+    }
+    translation.twins.into_iter().for_each(|twin| _ = module.functions.push(twin));
+    module.form = Form::Ordered;
+    // Nothing calls the copies that were made for a version that was not kept.
+    let called = CallGraph::of(module).bottom_up;
+    module.remarks.extend(called.iter().filter_map(|id| remarks.remove(id)).flatten());
+    module.remarks.extend(translation.facts.versioned.into_iter().map(arrivals::remark));
+    if is_isolated {
+        merge_equal_functions(module);
+    }
+}
+
+/// Keeps what `facts` show to be late away from the code that can do without it. Returns whether it changed anything.
+fn isolate(module: &mut Module, facts: &Facts) -> bool {
+    let (mut open, mut shared) = (Sites::default(), FxHashSet::default());
+    for (&subject, &(presence, _)) in &facts.known {
+        match subject {
+            Subject::Slot(site, _) if presence == Presence::Pending => _ = open.insert(site),
+            Subject::Parameter(id, _) if presence != Presence::Full => _ = shared.insert(id),
+            _ => {}
+        }
+    }
+    shared.extend(facts.points_to.receivers(module, &open));
+    let has_versions = arrivals::add_versions(module, facts, &open);
+    separate_callers(module, &shared) || has_versions
+}
+
+struct Translation {
+    emitted: Vec<(FunctionId, (Function, Vec<Thunk>))>,
+    twins: Vec<Function>,
+    facts: Facts,
+}
+
+fn translate(module: &Module, optimize: bool) -> Translation {
     let calls = CallGraph::of(module);
     let mut graphs = Strictness::analyse(module, &calls, optimize);
-    plan::plan(&mut graphs, optimize, delays_effects(module));
-    let classes = Classes::of(module);
+    plan::plan(&mut graphs, optimize);
+    let points_to = PointsTo::of(module);
     let mut facts = Facts {
-        shapes: bounds::Shapes::of(module, &classes),
-        classes,
+        shapes: bounds::Shapes::of(module, &points_to),
+        points_to,
         calls,
         known: FxHashMap::default(),
+        awaited: FxHashSet::default(),
+        versioned: Vec::new(),
         twins: Vec::new(),
         changed: true,
     };
     let (mut emitted, mut twins) = (Vec::new(), Vec::new());
     while std::mem::take(&mut facts.changed) {
+        facts.versioned.clear();
         let emit = |(id, graph): &(FunctionId, Graph), own, facts: &mut Facts| {
             Emitter::function(module, *id, own, graph, facts, optimize)
         };
@@ -61,15 +117,7 @@ pub fn schedule(module: &mut Module, optimize: bool, names: &BindingNames) {
             twins.push(emit(graph, facts.twin(module, id), &mut facts).0);
         }
     }
-    for (id, (function, thunks)) in emitted {
-        module.remarks.extend(thunks.into_iter().filter_map(|thunk| thunk.remark(names)));
-        if id != module.entry && optimize && names.get(&function.span) == Some(&function.name) {
-            module.remarks.push(describe(&function));
-        }
-        module.functions[id] = function;
-    }
-    twins.into_iter().for_each(|twin| _ = module.functions.push(twin));
-    module.form = Form::Ordered;
+    Translation { emitted, twins, facts }
 }
 
 fn describe(function: &Function) -> Remark {
@@ -96,19 +144,23 @@ enum Subject {
     Dataflow(FunctionId),
     /// A loop's result, or a list that is open if `Pending`, in one version of the code.
     Carried(FunctionId, Value, emit::Version),
-    Slot(Class, Slot),
+    Slot(Site, Slot),
     /// Elements as the code inside a `Drain` finds them. They are all settled when it ends.
-    DrainedElements(Class),
+    DrainedElements(Site),
 }
 
 struct Facts {
-    classes: Classes,
+    points_to: PointsTo,
     shapes: bounds::Shapes,
     calls: CallGraph,
     /// The functions that also have an eager version, for eager code to call.
     twins: Vec<FunctionId>,
     /// Each subject's lateness, and whether any code has relied on it.
     known: FxHashMap<Subject, (Presence, bool)>,
+    /// The values that may still be on their way when their users start.
+    awaited: FxHashSet<(FunctionId, Value)>,
+    /// The loops that have got a version for when their inputs have arrived.
+    versioned: Vec<Span>,
     /// Something that was relied on has turned out wrong.
     changed: bool,
 }

@@ -28,7 +28,7 @@ pub struct Step {
 }
 
 /// What is asked of a region.
-struct Demand {
+struct Request {
     /// The results that are certainly needed.
     needed: Vec<Value>,
     /// For each sense, the results behind each thing that may be asked of the region.
@@ -49,8 +49,6 @@ enum Building {
 
 struct Planner {
     optimize: bool,
-    /// Any step may start a delayed effect, which another task may be waiting for.
-    delays_effects: bool,
     /// For each function, the results that some call does not need.
     optional: SecondaryMap<FunctionId, BTreeSet<usize>>,
     changed: bool,
@@ -58,31 +56,26 @@ struct Planner {
 }
 
 /// Plans each function. `graphs` has callees first, and so the entry last.
-pub fn plan(graphs: &mut [(FunctionId, Graph)], optimize: bool, delays_effects: bool) {
-    let mut planner = Planner {
-        optimize,
-        delays_effects,
-        optional: SecondaryMap::new(),
-        changed: true,
-        used: Default::default(),
-    };
+pub fn plan(graphs: &mut [(FunctionId, Graph)], optimize: bool) {
+    let mut planner =
+        Planner { optimize, optional: SecondaryMap::new(), changed: true, used: Default::default() };
     while std::mem::take(&mut planner.changed) {
         for (id, graph) in graphs.iter_mut().rev() {
             planner.used.clear();
             graph.region.for_each_use(&mut |value| _ = planner.used.insert(value));
             let needed = (0..graph.region.results.len()).filter(|at| !planner.optional[*id].contains(at));
-            let demand =
-                Demand::of(graph, &needed.collect::<Vec<_>>(), graph.duty == Duty::NONE, Building::ByParts);
-            planner.region(graph, &demand);
+            let request =
+                Request::of(graph, &needed.collect::<Vec<_>>(), graph.duty == Duty::NONE, Building::ByParts);
+            planner.region(graph, &request);
         }
     }
 }
 
-impl Demand {
+impl Request {
     /// Each result is a goal, and those at `needed` are needed.
-    fn of(graph: &Graph, needed: &[usize], is_pure: bool, building: Building) -> Demand {
+    fn of(graph: &Graph, needed: &[usize], is_pure: bool, building: Building) -> Request {
         let goals: Vec<_> = graph.region.results.iter().map(|&result| vec![result]).collect();
-        Demand { needed: results_at(graph, needed), goals: [goals.clone(), goals], is_pure, building }
+        Request { needed: results_at(graph, needed), goals: [goals.clone(), goals], is_pure, building }
     }
 }
 
@@ -91,37 +84,36 @@ fn results_at(graph: &Graph, positions: &[usize]) -> Vec<Value> {
 }
 
 impl Planner {
-    fn region(&mut self, graph: &mut Graph, demand: &Demand) {
-        let builds_at_once = demand.building != Building::ByParts;
-        let duties = Duty { effect: true, builds: builds_at_once };
-        let mut needed = graph.needs(&demand.needed, duties, Sense::Lax).values;
+    fn region(&mut self, graph: &mut Graph, request: &Request) {
+        let builds_at_once = request.building != Building::ByParts;
+        let duties = Duty { builds: builds_at_once, ..Duty::EFFECT };
+        let mut needed = graph.needs(&request.needed, duties, Sense::Lax).values;
         let mut failing = instructions_of(graph, &needed);
-        if demand.is_pure {
-            let (values, instructions) = common_to(graph, demand, Sense::Lax);
+        if request.is_pure {
+            let (values, instructions) = common_to(graph, request, Sense::Lax);
             needed.extend(values);
             failing.extend(instructions);
         }
-        let (awaited, waiting) = common_to(graph, demand, Sense::Exact);
-        let has_goals = !demand.goals[Sense::Exact as usize].is_empty();
+        let (awaited, waiting) = common_to(graph, request, Sense::Exact);
+        let has_goals = !request.goals[Sense::Exact as usize].is_empty();
 
         let groups = group(graph);
-        let last_anchor = groups
-            .iter()
-            .rposition(|members| self.delays_effects || is_anchor(&graph.nodes[members[members.len() - 1]]));
+        let last_anchor =
+            groups.iter().rposition(|members| is_anchor(&graph.nodes[members[members.len() - 1]]));
         let step = |(position, members): (usize, Vec<usize>)| {
             let root = members[members.len() - 1];
             let duty = graph.nodes[root].duty;
             // Waiting must hold up no duty, and no goal that could do without.
             let is_harmless = Some(position) >= last_anchor
-                && if has_goals { waiting.contains(&root) } else { duty != Duty::NONE };
+                && if has_goals { waiting.contains(&root) } else { duty.effect || duty.builds };
             Step {
                 members,
                 may_fail: duty.effect || (duty.builds && builds_at_once) || failing.contains(&root),
-                may_wait: (duty.builds && demand.building == Building::Accumulating) || is_harmless,
+                may_wait: (duty.builds && request.building == Building::Accumulating) || is_harmless,
             }
         };
         let steps = groups.into_iter().enumerate().map(step).collect();
-        graph.nodes.iter_mut().for_each(|node| self.nested(node, &needed, demand.building));
+        graph.nodes.iter_mut().for_each(|node| self.nested(node, &needed, request.building));
         graph.plan = Plan { steps, needed, awaited, builds_at_once };
     }
 
@@ -133,15 +125,26 @@ impl Planner {
         let (wanted, unwanted): (Vec<_>, Vec<_>) =
             (0..results.len()).partition(|&at| needed.contains(&results[at]));
         let is_pure = node.duty == Duty::NONE;
-        let demands = match node.instruction.op {
+        let requests = match node.instruction.op {
             Op::Call(callee) => {
                 unwanted.into_iter().for_each(|at| self.changed |= self.optional[callee].insert(at));
                 return;
             }
-            Op::For { .. } | Op::While(_) => self.loop_demands(node, &wanted, building),
-            Op::Update { .. } => vec![Demand::of(&node.graphs[0], &[0], is_pure, building)],
-            Op::Accumulate { .. } => vec![Demand::of(&node.graphs[0], &[], false, Building::Accumulating)],
-            Op::Lazy => vec![Demand::of(&node.graphs[0], &[], true, Building::ByParts)],
+            Op::For { .. } | Op::While(_) => self.loop_requests(node, &wanted, building),
+            Op::Update { .. } => vec![Request::of(&node.graphs[0], &[0], is_pure, building)],
+            Op::Accumulate { .. } => vec![Request::of(&node.graphs[0], &[], false, Building::Accumulating)],
+            Op::Lazy => {
+                let graph = &node.graphs[0];
+                vec![Request::of(graph, &[], graph.duty == Duty::NONE, Building::ByParts)]
+            }
+            // Each version stands where the instruction did, and is asked for the same.
+            Op::IfArrived { .. } => {
+                for version in &mut node.graphs {
+                    let needed = results_at(version, &wanted).into_iter().collect();
+                    self.nested(&mut version.nodes[0], &needed, building);
+                }
+                return;
+            }
             Op::Fill(_) | Op::Collect { .. } => {
                 let graph = &node.graphs[0];
                 let structures = graph.region.parameters.len();
@@ -152,15 +155,15 @@ impl Planner {
                     Op::Fill(_) => wanted.iter().filter_map(|at| at.checked_sub(structures)).collect(),
                     _ => (building == Building::AtOnce).then_some(0).into_iter().collect(),
                 };
-                vec![Demand::of(graph, &wanted, false, building)]
+                vec![Request::of(graph, &wanted, false, building)]
             }
-            _ => node.graphs.iter().map(|graph| Demand::of(graph, &wanted, is_pure, building)).collect(),
+            _ => node.graphs.iter().map(|graph| Request::of(graph, &wanted, is_pure, building)).collect(),
         };
-        node.graphs.iter_mut().zip(demands).for_each(|(graph, demand)| self.region(graph, &demand));
+        node.graphs.iter_mut().zip(requests).for_each(|(graph, request)| self.region(graph, &request));
     }
 
     /// An iteration's goals are the loop's results, or else the start of the next iteration.
-    fn loop_demands(&self, node: &Node, wanted: &[usize], building: Building) -> Vec<Demand> {
+    fn loop_requests(&self, node: &Node, wanted: &[usize], building: Building) -> Vec<Request> {
         let (body, results) = (&node.graphs[node.graphs.len() - 1], &node.instruction.results);
         let is_pure = node.duty == Duty::NONE;
         let next = |exit: &[usize], duty, sense| results_at(body, &node.needed_at_head(exit, duty, sense));
@@ -170,10 +173,10 @@ impl Planner {
             [] => vec![next(&[], Duty::NONE, sense)],
             _ => used.iter().map(|&at| next(&[at], Duty::NONE, sense)).collect(),
         });
-        let duties = Duty { effect: true, builds: building != Building::ByParts };
+        let duties = Duty { builds: building != Building::ByParts, ..Duty::EFFECT };
         let test =
-            node.graphs[..node.graphs.len() - 1].iter().map(|test| Demand::of(test, &[0], false, building));
-        test.chain([Demand { needed: next(wanted, duties, Sense::Lax), goals, is_pure, building }]).collect()
+            node.graphs[..node.graphs.len() - 1].iter().map(|test| Request::of(test, &[0], false, building));
+        test.chain([Request { needed: next(wanted, duties, Sense::Lax), goals, is_pure, building }]).collect()
     }
 }
 
@@ -182,8 +185,8 @@ fn instructions_of(graph: &Graph, values: &BTreeSet<Value>) -> BTreeSet<usize> {
 }
 
 /// The values, and the instructions, that every goal needs.
-fn common_to(graph: &Graph, demand: &Demand, sense: Sense) -> (BTreeSet<Value>, BTreeSet<usize>) {
-    let each = demand.goals[sense as usize].iter().map(|goal| {
+fn common_to(graph: &Graph, request: &Request, sense: Sense) -> (BTreeSet<Value>, BTreeSet<usize>) {
+    let each = request.goals[sense as usize].iter().map(|goal| {
         let values = graph.needs(goal, Duty::NONE, sense).values;
         let instructions = instructions_of(graph, &values);
         (values, instructions)

@@ -53,12 +53,14 @@ pub struct Duty {
     pub effect: bool,
     /// It adds to a comprehension or accumulator around it.
     pub builds: bool,
+    /// It may start a delay whose start can be seen. Nothing is lost if it then fails or never ends.
+    pub starts: bool,
 }
 
 impl Duty {
-    pub const NONE: Duty = Duty { effect: false, builds: false };
-    const EFFECT: Duty = Duty { effect: true, builds: false };
-    const BUILDS: Duty = Duty { effect: false, builds: true };
+    pub const NONE: Duty = Duty { effect: false, builds: false, starts: false };
+    pub const EFFECT: Duty = Duty { effect: true, ..Duty::NONE };
+    const BUILDS: Duty = Duty { builds: true, ..Duty::NONE };
 }
 
 /// An instruction, with what is known about it.
@@ -89,7 +91,7 @@ pub struct Graph<'m> {
 struct Signature {
     results: Vec<[Needs; 2]>,
     effects: Needs,
-    has_effect: bool,
+    duty: Duty,
 }
 
 pub struct Strictness<'m> {
@@ -100,13 +102,16 @@ pub struct Strictness<'m> {
     /// In the function at hand: the values that are used, and those that are delayed.
     used: FxHashSet<Value>,
     delayed: FxHashSet<Value>,
+    /// The results of reads that a `Demand` names. Such a read has the duty itself, so that it can wait in place.
+    demanded_reads: FxHashSet<Value>,
 }
 
 impl<'m> Strictness<'m> {
     /// The graph of each function, callees first.
     pub fn analyse(module: &'m Module, calls: &CallGraph, optimize: bool) -> Vec<(FunctionId, Graph<'m>)> {
-        let (used, delayed) = Default::default();
-        let mut analysis = Strictness { module, optimize, signatures: SecondaryMap::new(), used, delayed };
+        let (used, delayed, demanded_reads) = Default::default();
+        let mut analysis =
+            Strictness { module, optimize, signatures: SecondaryMap::new(), used, delayed, demanded_reads };
         for (id, function) in &module.functions {
             let anything = Needs { diverges: optimize, ..Needs::default() };
             analysis.signatures[id].results = vec![[anything.clone(), anything]; function.body.results.len()];
@@ -133,6 +138,15 @@ impl<'m> Strictness<'m> {
         function
             .body
             .walk(&mut |each| self.delayed.extend(each.results.iter().filter(|_| each.op == Op::Lazy)));
+        let (mut read, mut demanded) = (FxHashSet::default(), FxHashSet::default());
+        function.body.walk(&mut |each| match each.op {
+            Op::Load { .. } | Op::LoadField { .. } | Op::Accumulate { .. } => {
+                read.extend(each.results.iter().copied())
+            }
+            Op::Demand => _ = demanded.insert(each.operands[0]),
+            _ => {}
+        });
+        self.demanded_reads = &read & &demanded;
         self.graph(&function.body)
     }
 
@@ -144,7 +158,7 @@ impl<'m> Strictness<'m> {
         Signature {
             results: graph.region.results.iter().map(result).collect(),
             effects: Needs::of(reach(&[], Duty::EFFECT, Sense::Lax).values),
-            has_effect: graph.duty.effect,
+            duty: Duty { builds: false, ..graph.duty },
         }
     }
 
@@ -166,6 +180,7 @@ impl<'m> Strictness<'m> {
             builds: Needs::default(),
         };
         self.describe(&mut node);
+        node.duty.starts |= instruction.results.iter().any(|result| self.demanded_reads.contains(result));
         if node.duty == Duty::NONE {
             // What every result waits for may as well be waited for first.
             let used =
@@ -205,7 +220,7 @@ impl<'m> Strictness<'m> {
                 node.forces.clear();
                 node.results = each_result(&|at, sense| arguments(&signature.results[at][sense as usize]));
                 node.effects = arguments(&signature.effects);
-                node.duty.effect = signature.has_effect;
+                node.duty = signature.duty;
             }
             Op::Store { write: Write::Define, .. } => {
                 node.builds = components(node.forces.pop().as_slice());
@@ -230,6 +245,15 @@ impl<'m> Strictness<'m> {
             Op::ClearElement | Op::ClearField(_) => node.duty = Duty::EFFECT,
             Op::Fulfil => node.forces.clear(),
             Op::Lazy => node.duty = Duty::NONE,
+            Op::Demand if self.demanded_reads.contains(&operands[0]) => node.forces.clear(),
+            Op::Demand => node.duty.starts = true,
+            Op::IfArrived { .. } => {
+                let (original, yielded) = (&graphs[1].nodes[0], &graphs[1].region.results);
+                let each = original.results.iter().zip(&original.instruction.results);
+                node.results =
+                    each.filter(|(_, result)| yielded.contains(result)).map(|it| it.0.clone()).collect();
+                (node.forces, node.effects) = (original.forces.clone(), original.effects.clone());
+            }
             Op::If | Op::Phase => {
                 let on_every_path = |at: Option<usize>, duty, sense| {
                     let path = |graph: &Graph| {
@@ -277,6 +301,7 @@ fn joint_duty(duties: impl Iterator<Item = Duty>) -> Duty {
     duties.fold(Duty::NONE, |all, each| Duty {
         effect: all.effect | each.effect,
         builds: all.builds | each.builds,
+        starts: all.starts | each.starts,
     })
 }
 

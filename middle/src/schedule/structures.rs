@@ -46,12 +46,24 @@ impl Emitter<'_> {
     }
 
     pub fn may_find(&mut self, structure: Value, slot: Slot, presence: Presence) {
-        let class = self.facts.classes.class(self.id, structure);
         let is_local = self.is_drained && slot.is_none();
-        self.facts.observe(
-            if is_local { Subject::DrainedElements(class) } else { Subject::Slot(class, slot) },
-            presence,
-        );
+        for site in self.facts.points_to.sites(self.id, structure).to_vec() {
+            let subject = if is_local { Subject::DrainedElements(site) } else { Subject::Slot(site, slot) };
+            self.facts.observe(subject, presence);
+        }
+    }
+
+    /// How late a slot of the structure may be.
+    pub fn lateness(&mut self, structure: Value, slot: Slot) -> Presence {
+        if let Some(&presence) = self.own_arrays.get(&structure) {
+            return presence;
+        }
+        let sites = self.facts.points_to.sites(self.id, structure).to_vec();
+        let of_site = |site| {
+            let is_open = self.is_drained && self.facts.assume(Subject::DrainedElements(site)) == Pending;
+            if is_open { Pending } else { self.facts.assume(Subject::Slot(site, slot)) }
+        };
+        sites.into_iter().map(of_site).max().unwrap_or(Full)
     }
 
     pub fn hold(&mut self, object: Value, fields: impl Iterator<Item = Field>, values: &[Value]) {
@@ -64,18 +76,11 @@ impl Emitter<'_> {
         if read != Read::Fetch {
             self.may_find(structure, slot, Pending);
         }
-        let class = self.facts.classes.class(self.id, structure);
-        let presence = match self.own_arrays.get(&structure) {
-            Some(&presence) => presence,
-            None if self.is_drained && self.facts.assume(Subject::DrainedElements(class)) == Pending => {
-                Pending
-            }
-            None => self.facts.assume(Subject::Slot(class, slot)),
-        };
+        let presence = self.lateness(structure, slot);
         // Only dependence analysis can tell that an array has no hole.
         let presence = if slot.is_none() { presence.max(Settled) } else { presence };
         self.risk(presence);
-        presence
+        if self.own_arrays.get(&structure) == Some(&Full) { Full } else { presence }
     }
 
     fn write(&mut self, write: Write, structure: Value, slot: Slot) {
@@ -216,7 +221,7 @@ impl Emitter<'_> {
 }
 
 /// Whether the instruction uses one of `arrays` for more than to store into it or ask its bounds.
-fn reads_any(instruction: &Instruction, arrays: &[Value]) -> bool {
+pub fn reads_any(instruction: &Instruction, arrays: &[Value]) -> bool {
     let harmless =
         usize::from(matches!(instruction.op, Op::Store { .. } | Op::LowerBound(_) | Op::UpperBound(_)));
     let yielded = instruction.regions.iter().flat_map(|region| &region.results);

@@ -12,6 +12,7 @@ mod layouts;
 mod lenient;
 mod lists;
 mod loops;
+mod neighbours;
 mod nests;
 mod scalars;
 mod scope;
@@ -116,6 +117,7 @@ impl Generator {
             9 => self.time_steps(number),
             10 => self.bind_function(),
             11 => self.bind_aggregates(),
+            _ if self.tape.one_in(2) => self.neighbours(number),
             _ => self.bind_scalar(Number::Int, |it| it.lenient(2)),
         }
     }

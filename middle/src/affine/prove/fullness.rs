@@ -1,7 +1,8 @@
 //! Whether arrays are full, and how bold it is to assume so.
 //!
-//! An array whose making is out of sight is trusted to be full unless the program makes some array
-//! of its type that may have holes.
+//! An array whose making is out of sight is trusted to be full unless some comprehension of its type may
+//! leave holes. Doubt costs only code: the version for arrays with holes is then optimized too.
+//! Scheduling has made every read `Pending` whose slot may be late or may be emptied again.
 
 use idopt_core::Read;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -9,29 +10,16 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::affine::model::Tolerance;
 use crate::ir::*;
 
+#[derive(Default)]
 pub struct Fullness {
     /// For the arrays of this function, what assuming it costs, or `None` if it is hopeless.
     prices: FxHashMap<Value, Option<Tolerance>>,
     /// The types of arrays that may have holes.
     doubted: FxHashSet<Type>,
     trusted: FxHashSet<Type>,
-    /// The types of arrays whose slots may be emptied again.
-    cleared: FxHashSet<Type>,
 }
 
 impl Fullness {
-    pub fn new(module: &Module) -> Self {
-        let (mut doubted, mut cleared) = (FxHashSet::default(), FxHashSet::default());
-        for function in module.functions.values() {
-            function.body.walk(&mut |instruction| match instruction.op {
-                Op::NewArray => _ = doubted.insert(function.values[instruction.result()]),
-                Op::ClearElement => _ = cleared.insert(function.values[instruction.operands[0]]),
-                _ => {}
-            });
-        }
-        Fullness { prices: FxHashMap::default(), doubted, trusted: FxHashSet::default(), cleared }
-    }
-
     pub fn start_function(&mut self) {
         self.prices.clear();
     }
@@ -45,9 +33,8 @@ impl Fullness {
     pub fn price(&mut self, array: Value, presence: Presence, values: &Values) -> Option<Tolerance> {
         let ty = values[array];
         match self.prices.get(&array) {
-            _ if self.cleared.contains(&ty) => None,
+            _ if presence == Presence::Pending => None,
             Some(&price) => price,
-            None if presence == Presence::Pending => None,
             None if self.doubted.contains(&ty) => Some(Tolerance::Plausible),
             None => {
                 self.trusted.insert(ty);
@@ -60,19 +47,18 @@ impl Fullness {
     pub fn visit(&mut self, instruction: &mut Instruction) {
         let is_full = |array| self.prices.get(array) == Some(&Some(Tolerance::Nothing));
         match &mut instruction.op {
-            Op::Load { read: Read::Fetch, presence, .. }
-                if self.cleared.is_empty() && is_full(&instruction.operands[0]) =>
+            Op::Load { read: Read::Fetch, presence: presence @ Presence::Settled, .. }
+                if is_full(&instruction.operands[0]) =>
             {
                 *presence = Presence::Full;
             }
             Op::Accumulate { presence } => {
-                if self.cleared.is_empty() && instruction.operands.iter().all(is_full) {
+                if *presence == Presence::Settled && instruction.operands.iter().all(is_full) {
                     *presence = Presence::Full;
                 }
                 self.prices
                     .extend(instruction.results.iter().map(|&array| (array, Some(Tolerance::Nothing))));
             }
-            Op::NewArray => _ = self.prices.insert(instruction.result(), None),
             Op::Fill(_) => {
                 let unfinished = instruction.regions.iter().flat_map(|region| &region.parameters);
                 self.prices.extend(unfinished.map(|&array| (array, None)));

@@ -36,7 +36,7 @@ use crate::ir::*;
 
 pub fn prove_nests(module: &mut Module, _options: &Options, sources: &Sources) {
     let effects = Summaries::of(module);
-    let mut fullness = Fullness::new(module);
+    let mut fullness = Fullness::default();
     loop {
         let (mut functions, mut remarks) = (module.functions.clone(), Vec::new());
         for function in functions.values_mut() {

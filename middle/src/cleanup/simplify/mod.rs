@@ -27,8 +27,6 @@ pub struct Simplification {
     /// The fields, and the types of arrays, that are emptied somewhere. Two reads of such a slot may differ.
     cleared_fields: FxHashSet<Field>,
     cleared_arrays: FxHashSet<Type>,
-    /// Some value is delayed.
-    delays: bool,
     effects: Summaries,
 }
 
@@ -42,10 +40,7 @@ impl Simplification {
                 _ => {}
             });
         }
-        let delays =
-            module.functions.values().any(|function| function.body.any(&mut |each| each.op == Op::Lazy));
         Simplification {
-            delays,
             is_lenient: module.form == Form::Lenient,
             cleared_fields,
             cleared_arrays,
@@ -66,6 +61,7 @@ impl Simplification {
             promised: FxHashMap::default(),
             parts: FxHashMap::default(),
             present: FxHashSet::default(),
+            delayed: FxHashSet::default(),
         };
         simplifier.region(&mut function.body);
         function.body.map_uses(&mut |value| resolve(&simplifier.replacements, value));
@@ -98,6 +94,8 @@ struct Simplifier<'a> {
     parts: FxHashMap<(Value, Op), Value>,
     /// Loop indices, and arrays inside their own fills, which are never late.
     present: FxHashSet<Value>,
+    /// The results of `Lazy`. Reading one from a field starts it, so that read has to stay.
+    delayed: FxHashSet<Value>,
 }
 
 impl Simplifier<'_> {
@@ -112,6 +110,10 @@ impl Simplifier<'_> {
         self.leave(scope);
     }
 
+    fn is_delayed(&self, value: Value) -> bool {
+        self.delayed.contains(&resolve(&self.replacements, value))
+    }
+
     fn leave(&mut self, scope: usize) {
         self.scope.drain(scope..).for_each(|expression| _ = self.available.remove(&expression));
     }
@@ -121,6 +123,7 @@ impl Simplifier<'_> {
         if self.module.is_lenient {
             region.sort();
         }
+        self.delayed.extend(region.delayed_values());
         region.instructions.iter().for_each(|instruction| self.learn_bounds(instruction));
         region.instructions.into_iter().for_each(|instruction| self.instruction(instruction));
         self.resolved(&region.results)

@@ -39,7 +39,10 @@ impl Simplifier<'_> {
                 (Op::Construct { layout, vacant }, fields) => {
                     // Reading a delayed field would start it.
                     let is_cleared = self.module.cleared_fields.iter().any(|field| field.layout == *layout);
-                    let is_plain = vacant.is_empty() && !is_cleared && !self.module.delays;
+                    let mut own_delays = region.into_iter().flat_map(Region::delayed_values);
+                    let holds_delay = fields.iter().any(|&field| self.is_delayed(field))
+                        || own_delays.any(|it| fields.contains(&it));
+                    let is_plain = vacant.is_empty() && !is_cleared && !holds_delay;
                     return is_plain.then(|| (*layout, fields.to_vec()));
                 }
                 _ => return None,

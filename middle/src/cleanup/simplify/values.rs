@@ -117,7 +117,7 @@ impl Simplifier<'_> {
             return None;
         }
         let held = values[usize::from(field.slot) - vacant.iter().filter(|&&slot| slot < field.slot).count()];
-        (!matches!(self.definition(held), Some((Op::Lazy, _)))).then(|| resolve(&self.replacements, held))
+        (!self.is_delayed(held)).then(|| resolve(&self.replacements, held))
     }
 
     /// What waiting for `trigger` comes to. If it is an object or a tag that is known but held back by
