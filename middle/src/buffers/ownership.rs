@@ -225,7 +225,11 @@ impl Ownership<'_> {
         if outlives {
             let is_safe =
                 |value: &Value| instruction.op != Op::Spawn(TaskKind::Lazy) && self.drained.contains(value);
-            let held: Vec<_> = region.free_values().into_iter().filter(|value| !is_safe(value)).collect();
+            let held: Vec<_> = self
+                .held_by_task(&instruction.op, region)
+                .into_iter()
+                .filter(|value| !is_safe(value))
+                .collect();
             self.escape(&held);
         }
         let drained = if instruction.op == Op::Drain { region.free_values() } else { self.drained.clone() };
@@ -241,6 +245,19 @@ impl Ownership<'_> {
             self.escape(&receivers);
         }
         self.drained = drained;
+    }
+
+    /// The outer values that a task may still hold after its spawner has gone on. Unless it is delayed, it
+    /// has by then done the loads that come before its first wait.
+    fn held_by_task(&self, spawn: &Op, task: &Region) -> Vec<Value> {
+        let mut is_prompt = *spawn != Op::Spawn(TaskKind::Lazy);
+        let mut rest = task.clone();
+        rest.instructions.retain(|each| {
+            is_prompt &= !self.effects.instruction(each).intersects(Effects::WAITS);
+            !is_prompt || self.copies_arrays(each)
+        });
+        let outer = task.free_values();
+        rest.free_values().into_iter().filter(|value| outer.contains(value)).collect()
     }
 
     /// Frees the buffers of values that have had their last use. `lent` keeps those that may still

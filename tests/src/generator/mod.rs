@@ -17,6 +17,7 @@ mod nests;
 mod scalars;
 mod scope;
 mod subscripts;
+mod tables;
 mod tape;
 
 use proptest::collection::vec;
@@ -113,6 +114,7 @@ impl Generator {
             6 => self.accumulator(number),
             7 => self.scatter(number),
             8 => self.bind_list(),
+            9 if self.tape.one_in(3) => self.sparse_steps(number),
             9 if self.tape.one_in(2) => self.batch_or_ring(number),
             9 => self.time_steps(number),
             10 => self.bind_function(),

@@ -46,9 +46,13 @@ impl Assumptions {
 
         // These only choose among right answers, so no proof rests on their parameters.
         let mentioned = symbols.mentioned.clone();
+        let tables = symbols.table_ranges();
+        let are_ordered =
+            Condition::All(tables.iter().map(|(low, high)| Condition::at_most(low, high)).collect());
+        let possible = possible.intersect(&symbols.when(&Path::default(), are_ordered));
         let is_long = |length: Linear| Condition::at_most(TYPICAL_LENGTH, length);
         let mut wishes = Vec::new();
-        for (lower, upper) in bounds {
+        for (lower, upper) in bounds.iter().chain(&tables) {
             wishes.push(symbols.when(&Path::default(), is_long(upper.clone() - lower)));
         }
         for path in loops.iter().filter(|path| path.is_exact(symbols)).collect::<Vec<_>>() {

@@ -24,6 +24,8 @@ pub struct Definitions {
     intervals: FxHashMap<Parameter, Interval>,
     /// The operands that an array was allocated with.
     bounds: FxHashMap<Value, Vec<Value>>,
+    /// For an entry of a table that has been measured, the table's least and greatest entry.
+    pub entries: FxHashMap<Value, [Value; 2]>,
 }
 
 impl Definitions {

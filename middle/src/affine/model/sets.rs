@@ -128,6 +128,7 @@ impl Symbols<'_> {
             Meaning::Parameter(_) | Meaning::Index(_) => Condition::TRUE,
             Meaning::Unknown(_, (low, high)) => Condition::between(*low, symbol, *high)
                 .weakened(&|side| side.constant.abs() < PARAMETER_LIMIT.into()),
+            Meaning::Entry(_, low, high) => Condition::between(low, symbol, high),
             Meaning::Min(a, b) => Condition::at_most(a, b).choose(is(a), is(b)),
             Meaning::Max(a, b) => Condition::at_most(b, a).choose(is(a), is(b)),
             Meaning::Select(test, a, b) => test.clone().choose(is(a), is(b)),

@@ -109,6 +109,8 @@ pub fn prove(
     }
     let guard = attempt.guard(builder, &to_be_full)?;
     let used = to_be_full.iter().fold(attempt.assumptions.used, |used, &(_, price)| used.max(price));
+    // A healthy run may have a table with holes, or with entries beyond the model's limit.
+    let used = if attempt.symbols.mentions_table() { Tolerance::Plausible } else { used };
     Ok(Some(Proof { fast, guard, used, remarks: attempt.remarks }))
 }
 

@@ -22,6 +22,7 @@ mod ranges;
 mod reschedule;
 mod rotations;
 mod strides;
+mod tables;
 
 use idopt_core::{Sources, Span};
 
@@ -36,12 +37,14 @@ use crate::ir::*;
 
 pub fn prove_nests(module: &mut Module, _options: &Options, sources: &Sources) {
     let effects = Summaries::of(module);
-    let mut fullness = Fullness::default();
+    let (mut fullness, repeated) = (Fullness::default(), tables::repeated_functions(module));
     loop {
         let (mut functions, mut remarks) = (module.functions.clone(), Vec::new());
-        for function in functions.values_mut() {
+        for (id, function) in functions.iter_mut() {
             fullness.start_function();
-            let definitions = ranges::simplify(function);
+            let entries = tables::measure_tables(function, repeated.contains(&id), &effects);
+            let mut definitions = ranges::simplify(function);
+            definitions.entries = entries;
             let mut prover = Prover {
                 effects: &effects,
                 sources,

@@ -39,6 +39,8 @@ pub enum Meaning {
     Index(Value),
     /// An integer that varies in a way that the model cannot follow.
     Unknown(Value, Interval),
+    /// An entry of a table, with the table's least and greatest entry.
+    Entry(Value, Linear, Linear),
     Min(Linear, Linear),
     Max(Linear, Linear),
     Select(Condition, Linear, Linear),
@@ -58,9 +60,10 @@ impl Meaning {
         match self {
             Meaning::Parameter(_) | Meaning::Index(_) | Meaning::Unknown(..) => Vec::new(),
             Meaning::Quotient(dividend, _) => dividend.symbols().collect(),
-            Meaning::Min(a, b) | Meaning::Max(a, b) | Meaning::Remainder { dividend: a, divisor: b, .. } => {
-                a.symbols().chain(b.symbols()).collect()
-            }
+            Meaning::Entry(_, a, b)
+            | Meaning::Min(a, b)
+            | Meaning::Max(a, b)
+            | Meaning::Remainder { dividend: a, divisor: b, .. } => a.symbols().chain(b.symbols()).collect(),
             Meaning::Select(test, a, b) => a.symbols().chain(b.symbols()).chain(test.symbols()).collect(),
         }
     }
@@ -265,14 +268,34 @@ impl<'a> Symbols<'a> {
         linear
     }
 
+    /// The least and the greatest entry of each table that the nest reads.
+    pub fn table_ranges(&self) -> Vec<(Linear, Linear)> {
+        let range = |entry: &Entry| match &entry.meaning {
+            Meaning::Entry(_, low, high) => Some((low.clone(), high.clone())),
+            _ => None,
+        };
+        self.entries.values().filter_map(range).collect()
+    }
+
+    /// Whether a proof may rest on the range of a table.
+    pub fn mentions_table(&self) -> bool {
+        self.table_ranges()
+            .iter()
+            .any(|(low, _)| low.symbols().any(|symbol| self.mentioned.contains(&symbol)))
+    }
+
     fn unknown(&mut self, value: Value) -> Linear {
+        if let Some(&ends) = self.definitions.entries.get(&value).filter(|ends| self.is_invariant(ends[1])) {
+            let [low, high] = ends.map(|end| self.parameter(Parameter::Int(end)));
+            return self.intern(Meaning::Entry(value, low, high), PARAMETER_LIMIT.into()).into();
+        }
         let (low, high) = self.definitions.interval(value);
         self.intern(Meaning::Unknown(value, (low, high)), high.max(-low)).into()
     }
 
     fn intern(&mut self, meaning: Meaning, magnitude: i128) -> Symbol {
         let exact = match &meaning {
-            Meaning::Unknown(..) | Meaning::Remainder { .. } => false,
+            Meaning::Unknown(..) | Meaning::Entry(..) | Meaning::Remainder { .. } => false,
             Meaning::Select(test, ..) if !self.is_decided(test) => false,
             other => other.operands().iter().all(|&operand| self.entries[operand].exact),
         };
