@@ -5,6 +5,7 @@ use std::sync::{Once, OnceLock};
 
 use idopt_middle::Machine;
 use inkwell::OptimizationLevel;
+use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;
 use inkwell::support::{load_library_permanently, search_for_address_of_symbol};
 use inkwell::targets::{self, CodeModel, InitializationConfig, RelocMode, TargetMachine};
 
@@ -124,7 +125,7 @@ impl Target {
 
     pub fn llvm_machine(&self, level: u8) -> Result<TargetMachine, Error> {
         static START: Once = Once::new();
-        START.call_once(|| drop(targets::Target::initialize_native(&InitializationConfig::default())));
+        START.call_once(start_llvm);
         let triple = TargetMachine::get_default_triple();
         let target =
             targets::Target::from_triple(&triple).map_err(|error| Error::Internal(error.to_string()))?;
@@ -149,6 +150,10 @@ impl Target {
         attributes
     }
 
+    pub fn has_fused_multiply_add(&self) -> bool {
+        matches!(self.vectors, Vectors::Neon | Vectors::Avx2 | Vectors::Avx512)
+    }
+
     /// The symbols of glibc's vector forms of a math function, with their lanes.
     pub fn vector_math(&self, name: &str, arity: usize) -> Vec<(u32, String)> {
         static IS_LOADED: OnceLock<bool> = OnceLock::new();
@@ -167,6 +172,14 @@ impl Target {
             .map(|&(set, lanes)| (lanes, format!("_ZGV{set}N{lanes}{}_{name}", "v".repeat(arity))));
         symbols.filter(|(_, symbol)| search_for_address_of_symbol(symbol).is_some()).collect()
     }
+}
+
+fn start_llvm() {
+    drop(targets::Target::initialize_native(&InitializationConfig::default()));
+    // The vectoriser may then compute the terms of a float sum in vectors, and still adds them in order.
+    let arguments = [c"idopt".as_ptr(), c"-force-ordered-reductions".as_ptr()];
+    // SAFETY: the count is that of the strings, which live for ever, and LLVM takes a null overview.
+    unsafe { LLVMParseCommandLineOptions(2, arguments.as_ptr(), std::ptr::null()) }
 }
 
 /// The bytes of the first core's data cache at a level. The last level is divided among those who share it.

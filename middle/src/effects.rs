@@ -155,7 +155,7 @@ impl Summaries {
             Op::Call(callee) => self.functions[callee],
             Op::Apply { signature } => self.closures.get(&signature).copied().unwrap_or_default(),
             Op::Emit { .. } => E::ALLOCATES,
-            Op::Divide { checked, .. } => E::FAILS.only_if(checked),
+            Op::Divide { checked, .. } | Op::CheckIndex { checked } => E::FAILS.only_if(checked),
             Op::Fail => E::FAILS,
             Op::Runtime(RuntimeCall::StringBlank) => E::ALLOCATES,
             Op::Foreign(_) => E::LOADS | E::STORES | E::MUTATES,

@@ -14,6 +14,7 @@ mod lower;
 mod options;
 mod pipeline;
 mod schedule;
+mod share;
 mod strict;
 mod unroll;
 

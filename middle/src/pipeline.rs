@@ -7,10 +7,10 @@ use crate::cleanup::{dead, hoist, simplify, unchecked};
 use crate::ir::{Module, verify};
 use crate::lenient::{
     counting, cycles, defunctionalise, demands, fuse_arrays, fuse_lists, inline, recurrences, seal, sink,
-    specialise, tail_recursion,
+    specialise, tables, tail_recursion,
 };
 use crate::lower::{BindingNames, lower};
-use crate::{Options, affine, audit, buffers, layout, loops, schedule, strict, unroll};
+use crate::{Options, affine, audit, buffers, layout, loops, schedule, share, strict, unroll};
 
 struct Context<'a> {
     options: &'a Options,
@@ -34,6 +34,12 @@ const SINK: Pass = ("sink", 1, |module, _| sink::sink(module));
 const INLINE: Pass = ("inline", 1, |module, _| inline_and_specialise(module));
 
 const WALK_LISTS: Pass = ("walk-lists", 0, |module, _| defunctionalise::walk_lists(module));
+
+const SHARE_WORK: Pass = ("share-work", 2, |module, _| {
+    if share::share_work(module) {
+        clean_up(module);
+    }
+});
 
 /// What brings a lenient program to the ordered form.
 const LENIENT_PASSES: &[Pass] = &[
@@ -65,6 +71,14 @@ const LENIENT_PASSES: &[Pass] = &[
             clean_up(module);
         }
     }),
+    // A table's element may be a subscript of another table.
+    ("fold-tables", 2, |module, _| {
+        while tables::fold_table_reads(module) || tables::unroll_over_tables(module) {
+            clean_up(module);
+        }
+    }),
+    // Clauses that become one read an array once, and it may then be fused.
+    SHARE_WORK,
     ("fuse-arrays", 2, |module, _| {
         while fuse_arrays::fuse_arrays(module) {
             clean_up(module);
@@ -103,6 +117,7 @@ const ORDERED_PASSES: &[Pass] = &[
     ("unroll-by-cost", 1, |module, _| unroll::unroll_by_cost(module)),
     ("hoist", 1, |module, _| hoist::hoist(module)),
     CLEAN_UP,
+    SHARE_WORK,
     ("prove-nests", 1, |module, context| affine::prove_nests(module, context.options, context.sources)),
     CLEAN_UP,
     ("transform-nests", 3, |module, context| affine::transform_nests(module, context.options)),

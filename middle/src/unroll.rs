@@ -130,7 +130,7 @@ fn name(builder: &mut Builder, results: &[Value], values: &[Value]) {
     builder.define(results, Op::If, &[always], vec![arm.clone(), arm]);
 }
 
-fn trips(looping: &Instruction, integers: &FxHashMap<Value, i64>) -> Option<u64> {
+pub(crate) fn trips(looping: &Instruction, integers: &FxHashMap<Value, i64>) -> Option<u64> {
     let Op::For { step, .. } = looping.op else { return None };
     let distance =
         i128::from(*integers.get(&looping.operands[1])?) - i128::from(*integers.get(&looping.operands[0])?);
@@ -141,7 +141,7 @@ fn trips(looping: &Instruction, integers: &FxHashMap<Value, i64>) -> Option<u64>
     }
 }
 
-fn completely(builder: &mut Builder, looping: &Instruction, trips: u64) -> Vec<Value> {
+pub(crate) fn completely(builder: &mut Builder, looping: &Instruction, trips: u64) -> Vec<Value> {
     let mut state = start(looping);
     (0..trips).for_each(|_| state = iterate(builder, looping, &state));
     state.split_off(state.len() - looping.results.len())

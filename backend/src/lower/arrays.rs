@@ -6,6 +6,7 @@ use idopt_middle::ir::{Element, Fill, Instruction, Op, Presence, Region, Type, V
 use idopt_rt::abi::array_flags::{ALIGNED, DEFERRED, TRACED, TRACKED};
 use idopt_rt::abi::layout::{ARRAY_DATA, ARRAY_DIMENSIONS, ARRAY_STATES};
 use idopt_rt::abi::{Role, Service};
+use inkwell::IntPredicate;
 use inkwell::values::InstructionOpcode as Opcode;
 use rustc_hash::FxHashMap;
 
@@ -133,6 +134,30 @@ impl<'c> Body<'_, 'c> {
             states: (flags & TRACKED != 0).then(|| self.load_states(descriptor)),
             ..self.inspect(descriptor, ty)
         }
+    }
+
+    /// An array is made only if the check fails, for the message to describe.
+    pub fn check_index(&mut self, operands: &[Value], checked: bool) -> Word<'c> {
+        let words = self.words(operands);
+        let (bounds, index) = words.split_at(words.len() / 3 * 2);
+        let mut is_inside = self.code.bool(true);
+        for (pair, &at) in bounds.chunks(2).zip(index).filter(|_| checked) {
+            for (small, large) in [(pair[0], at), (at, pair[1])] {
+                is_inside = self.code.binary(
+                    Opcode::And,
+                    is_inside,
+                    self.code.compare(IntPredicate::SLE, small, large),
+                );
+            }
+        }
+        self.require(is_inside, |body| {
+            let array =
+                body.allocate(bounds, Type::Array { rank: index.len() as u8, element: Element::Bool }, 0);
+            let buffer = body.buffer(index.len());
+            body.write_words(buffer, index);
+            body.abort(Service::OutOfBounds, &[array.descriptor, buffer, body.site()]);
+        });
+        self.code.bool(false)
     }
 
     fn dimension(&self, pair: &[Word<'c>]) -> Dimension<'c> {

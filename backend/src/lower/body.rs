@@ -219,6 +219,7 @@ impl<'p, 'c> Body<'p, 'c> {
                 self.store(operands, *write, *check_bounds, *tracked)
             }
             Op::Update { check_bounds } => self.update(operands, *check_bounds, &regions[0]),
+            Op::CheckIndex { checked } => vec![self.check_index(operands, *checked)],
             Op::ClearElement => self.clear_element(operands),
             Op::Prefetch => self.prefetch(operands),
 

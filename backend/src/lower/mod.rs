@@ -10,6 +10,7 @@ mod code;
 mod contention;
 mod control;
 mod debug;
+mod elementary;
 mod elements;
 mod entries;
 mod foreign;

@@ -45,6 +45,8 @@ impl<'c> Body<'_, 'c> {
         let (code, ty) = (&self.code, value.get_type());
         let rounding = |name| self.intrinsic(name, &[ty], &[value]);
         let library = |name| self.math(name, &[value]);
+        let writes_out =
+            self.unit.options.may_round_differently() && self.unit.target.has_fused_multiply_add();
         match unary {
             Unary::Negate if is_float(value) => code.negate_float(value),
             Unary::Negate => code.binary(Opcode::Sub, ty.const_zero(), value),
@@ -58,6 +60,8 @@ impl<'c> Body<'_, 'c> {
             Unary::Truncate => rounding("llvm.trunc"),
             Unary::Round => rounding("llvm.roundeven"),
             Unary::Sqrt => rounding("llvm.sqrt"),
+            Unary::Exp if writes_out => self.exp(value),
+            Unary::Log if writes_out => self.log(value),
             Unary::Exp => library("exp"),
             Unary::Log => library("log"),
             Unary::Log2 => library("log2"),

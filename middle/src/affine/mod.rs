@@ -32,7 +32,7 @@ fn grant_budget(nest: &Instruction) {
     const PER_ACCESS: u32 = 40_000;
     let mut budget = PER_NEST;
     nest.walk(&mut |instruction| {
-        if matches!(instruction.op, Op::Load { .. } | Op::Store { .. }) {
+        if matches!(instruction.op, Op::Load { .. } | Op::Store { .. } | Op::CheckIndex { .. }) {
             budget = budget.saturating_add(PER_ACCESS);
         }
     });

@@ -101,6 +101,13 @@ impl Region {
 }
 
 impl Instruction {
+    /// Whether it is a fill whose elements read the arrays that it makes.
+    pub fn reads_own_arrays(&self) -> bool {
+        let (Op::Fill(_), [region, ..]) = (&self.op, &self.regions[..]) else { return false };
+        let is_own = |array: &Value| self.results.contains(array) || region.parameters.contains(array);
+        region.any(&mut |each| !matches!(each.op, Op::Store { .. }) && each.operands.iter().any(is_own))
+    }
+
     /// Whether it adds to a comprehension or an accumulator that lies around it.
     pub fn builds_outside(&self) -> bool {
         match self.op {

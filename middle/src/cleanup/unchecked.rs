@@ -37,6 +37,7 @@ fn drop_in(region: &mut Region, has_links: bool) {
             Op::Load { check_bounds: checked, .. }
             | Op::Store { check_bounds: checked, .. }
             | Op::Update { check_bounds: checked }
+            | Op::CheckIndex { checked }
             | Op::Divide { checked, .. } => *checked = false,
             _ => {}
         }

@@ -106,6 +106,10 @@ pub enum Op {
         check_bounds: bool,
         tracked: bool,
     },
+    /// `(bounds…, index…) -> void`: the bounds check of a load from an array that is never made.
+    CheckIndex {
+        checked: bool,
+    },
     /// `(array, index…) -> void`: empties the slot, with a bounds check.
     ClearElement,
 

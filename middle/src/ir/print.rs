@@ -114,7 +114,7 @@ impl Display for Op {
                     + &flag(*disjoint, "disjoint")
             }
             Op::Accumulate { presence } | Op::Force(presence) => waits(presence),
-            Op::Update { check_bounds } => bounds(check_bounds),
+            Op::Update { check_bounds } | Op::CheckIndex { checked: check_bounds } => bounds(check_bounds),
             Op::LowerBound(at) | Op::UpperBound(at) | Op::Lane(at) => format!(".{at}"),
             Op::Load { read, check_bounds, presence } => {
                 reads(read) + &bounds(check_bounds) + &waits(presence)

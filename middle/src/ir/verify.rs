@@ -160,6 +160,7 @@ impl Verifier<'_> {
                 (0..instruction.regions.len()).try_for_each(|at| region(at, arrays, others))
             }
             Op::Accumulate { .. } => takes(&results).and(region(0, &results, &[])),
+            Op::CheckIndex { .. } => takes(&vec![Int; operands.len().next_multiple_of(3)]),
             Op::Load { .. } => indexes(0).and_then(|()| holds(results[0])),
             Op::Store { .. } => indexes(1).and_then(|()| holds(operands[operands.len() - 1])),
             Op::Update { .. } | Op::ClearElement | Op::Prefetch => indexes(0),

@@ -12,4 +12,5 @@ pub mod recurrences;
 pub mod seal;
 pub mod sink;
 pub mod specialise;
+pub mod tables;
 pub mod tail_recursion;

@@ -30,3 +30,5 @@ pub use divisibility::simplify_divisibility;
 pub use jam::jam_sums;
 pub use parallel::parallelise;
 pub use tabulate::tabulate;
+pub(crate) use terms::COSTLY_TERM;
+pub(crate) use work::instruction_cost;

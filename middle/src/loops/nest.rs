@@ -103,7 +103,9 @@ pub fn inputs(instruction: &Instruction) -> Vec<Value> {
 pub fn is_recomputable(site: &Site, instruction: &Instruction) -> bool {
     !instruction.any(&mut |inner| match inner.op {
         Op::Load { read, .. } | Op::LoadField { read, .. } => read != Read::Fetch,
-        Op::Divide { .. } | Op::Table(_) | Op::Tag | Op::If | Op::Cold | Op::Fail => false,
+        Op::Divide { .. } | Op::CheckIndex { .. } | Op::Table(_) | Op::Tag | Op::If | Op::Cold | Op::Fail => {
+            false
+        }
         // These make the message of a check that fails.
         Op::Runtime(RuntimeCall::IntToString | RuntimeCall::NumberToString | RuntimeCall::StringConcat) => {
             false

@@ -74,7 +74,7 @@ fn try_split(site: &mut Site, builder: &mut Builder, counted: Counted) -> Outcom
     let keeps_copy = site.repeated && counted.body.size() <= SHORT_BODY;
     let mut emit = |builder: &mut Builder| match &strategy {
         Strategy::Chunks(reductions) => split(site, builder, counted, reductions, wanted),
-        Strategy::Terms(terms) => terms.emit(site, builder, split_terms),
+        Strategy::Terms(terms) => terms.emit(site, builder, split_terms, split_if_possible),
     };
     let results = if keeps_copy {
         let is_small = builder.test(Comparison::Less, wanted, 2);

@@ -231,7 +231,7 @@ impl Emitter<'_> {
             Op::Update { .. } => return self.update(node),
             Op::Runtime(call) if call.may_wait() => Pending,
             Op::Runtime(call) if call.may_fail() => Settled,
-            Op::Fail | Op::Divide { checked: true, .. } => Settled,
+            Op::Fail | Op::Divide { checked: true, .. } | Op::CheckIndex { checked: true } => Settled,
             _ => return self.access(instruction),
         };
         self.risk(hazard);

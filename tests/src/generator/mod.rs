@@ -14,6 +14,7 @@ mod lists;
 mod loops;
 mod neighbours;
 mod nests;
+mod pipelines;
 mod scalars;
 mod scope;
 mod subscripts;
@@ -101,6 +102,7 @@ impl Generator {
     fn step(&mut self) {
         let number = self.number();
         match self.tape.weighted(&[4, 5, 3, 4, 2, 2, 2, 1, 4, 2, 2, 4, 3]) {
+            0 if self.tape.one_in(2) => self.pipeline(number),
             0 => self.bind_scalar(number, |it| it.scalar(number, 3)),
             1 => self.bind_scalar(number, |it| it.repetition(number, 2)),
             2 if self.tape.one_in(2) => self.flattened(number),

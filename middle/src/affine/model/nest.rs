@@ -109,8 +109,8 @@ pub struct Nest {
     pub accesses: Vec<Access>,
     /// The path to each loop's body.
     pub loops: Vec<Path>,
-    /// The checked divisions that lie in no inner `Fill`, each with its divisor.
-    pub divisions: Vec<(Site, Path, Linear)>,
+    /// The checked divisions and the index checks that lie in no inner `Fill`, each with when it fails.
+    pub checks: Vec<(Site, Path, Condition)>,
     /// Arrays that are also used in ways that `accesses` does not show.
     pub escaping: FxHashSet<Value>,
     next_site: Site,
@@ -145,7 +145,16 @@ impl Nest {
                     continue;
                 }
                 Op::Divide { checked: true, .. } if self.inner_fills == 0 => {
-                    self.divisions.push((site, path.clone(), symbols.unwrapped(operands[1])));
+                    self.checks.push((site, path.clone(), Condition::Zero(symbols.unwrapped(operands[1]))));
+                    continue;
+                }
+                Op::CheckIndex { checked: true } if self.inner_fills == 0 => {
+                    let (bounds, index) = operands.split_at(operands.len() / 3 * 2);
+                    let within = index.iter().zip(bounds.chunks(2)).map(|(&at, pair)| {
+                        let at = symbols.linear(at);
+                        Condition::between(symbols.unwrapped(pair[0]), at, symbols.unwrapped(pair[1]))
+                    });
+                    self.checks.push((site, path.clone(), Condition::All(within.collect()).negated()));
                     continue;
                 }
                 _ if instruction.regions.is_empty() => continue,

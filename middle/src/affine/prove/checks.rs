@@ -58,7 +58,7 @@ pub fn prove(
     let own = if fill.is_some_and(|fill| fill.tracked) { &arrays[..] } else { &[] };
     let to_bound: Vec<_> =
         accesses.iter().filter_map(|&it| Some((it, outside_bounds(it, own, &mut symbols)?))).collect();
-    if fill.is_none() && to_be_full.is_empty() && to_bound.is_empty() && nest.divisions.is_empty() {
+    if fill.is_none() && to_be_full.is_empty() && to_bound.is_empty() && nest.checks.is_empty() {
         return Ok(None);
     }
 
@@ -78,7 +78,7 @@ pub fn prove(
     let mut viewed = attempt.delinearise(builder, &nest, own)?;
     let unproved = attempt.remove_bounds_checks(builder, &to_bound)?;
     attempt.undo_rotations(&mut viewed, own)?;
-    let divisions = attempt.remove_division_checks(&nest)?;
+    let other_checks = attempt.remove_other_checks(&nest)?;
     attempt.set_presence(to_be_full.iter().map(|(access, _)| *access), Presence::Full);
     let mut fast = match fill {
         Some(fill) => {
@@ -93,7 +93,7 @@ pub fn prove(
                 ..original.clone()
             }
         }
-        None if unproved.len() == to_bound.len() && divisions == 0 && to_be_full.is_empty() => {
+        None if unproved.len() == to_bound.len() && other_checks == 0 && to_be_full.is_empty() => {
             return Ok(None);
         }
         None => attempt.region.instructions.remove(0),
@@ -201,16 +201,16 @@ impl Attempt<'_> {
         }
     }
 
-    /// Returns how many it removed.
-    fn remove_division_checks(&mut self, nest: &Nest) -> Result<usize> {
+    /// Removes the checks of divisors, and of indices into arrays that are never made. Returns how many.
+    fn remove_other_checks(&mut self, nest: &Nest) -> Result<usize> {
         let mut proved = Vec::new();
-        for (site, path, divisor) in &nest.divisions {
-            if self.avoids(path, &Condition::Zero(divisor.clone()))? {
+        for (site, path, fault) in &nest.checks {
+            if self.avoids(path, fault)? {
                 proved.push(*site);
             }
         }
         self.edit(proved.iter().copied(), |op| {
-            if let Op::Divide { checked, .. } = op {
+            if let Op::Divide { checked, .. } | Op::CheckIndex { checked } = op {
                 *checked = false;
             }
         });

@@ -159,7 +159,7 @@ impl Simplifier<'_> {
                 is_stable_read(read) && !self.module.cleared_fields.contains(&field)
             }
             Op::Call(_) => self.module.effects.instruction(instruction).is_within(Effects::FAILS),
-            Op::Divide { .. } | Op::After | Op::Table(_) => true,
+            Op::Divide { .. } | Op::CheckIndex { .. } | Op::After | Op::Table(_) => true,
             _ => instruction.op.is_total(),
         }
     }
