@@ -111,7 +111,9 @@ pub struct Optimized<'p> {
 impl Optimized<'_> {
     /// What the optimizer did and what prevented it, as `file:line:column: remark` lines.
     pub fn explanation(&self) -> String {
-        let mut remarks: Vec<_> = self.module.remarks.iter().collect();
+        // If the back end cannot compile the program, generating code reports that.
+        let vectors = self.generate(idopt_backend::explain_vectors).unwrap_or_default();
+        let mut remarks: Vec<_> = self.module.remarks.iter().chain(&vectors).collect();
         remarks.retain(|remark| !self.sources.is_library(remark.span));
         // Stable, so that the remarks on one place stay in the order of the passes.
         remarks.sort_by_key(|remark| (remark.span.file, remark.span.start));

@@ -6,6 +6,7 @@ use inkwell::passes::PassBuilderOptions;
 use inkwell::support::LLVMString;
 use inkwell::targets::{FileType, TargetMachine};
 
+use crate::diagnostics::Diagnostics;
 use crate::lower::{Contents, Part, lower};
 use crate::target::Target;
 use crate::{Error, Format, Options};
@@ -56,9 +57,28 @@ pub fn compile_in_parts(contents: Contents, options: &Options) -> Result<Vec<Vec
 }
 
 pub fn compile(contents: Contents, part: Part, options: &Options, format: Format) -> Result<Vec<u8>, Error> {
+    let write = |llvm: &LlvmModule, machine: &TargetMachine| {
+        let file_type = match format {
+            Format::Llvm => return Ok(llvm.print_to_string().to_bytes().to_vec()),
+            Format::Assembly => FileType::Assembly,
+            Format::Object => FileType::Object,
+        };
+        Ok(machine.write_to_memory_buffer(llvm, file_type).map_err(internal)?.as_slice().to_vec())
+    };
+    Ok(optimized(contents, part, options, write)?.0)
+}
+
+/// What `finish` makes of the optimized module, and LLVM's remarks.
+pub fn optimized<T>(
+    contents: Contents,
+    part: Part,
+    options: &Options,
+    finish: impl FnOnce(&LlvmModule, &TargetMachine) -> Result<T, Error>,
+) -> Result<(T, Vec<String>), Error> {
+    let context = Context::create();
+    let diagnostics = Diagnostics::of(&context);
     let target = Target::new(options.target_cpu.as_deref())?;
     let machine = target.llvm_machine(options.level)?;
-    let context = Context::create();
     let llvm = context.create_module("program");
     llvm.set_triple(&machine.get_triple());
     llvm.set_data_layout(&machine.get_target_data().get_data_layout());
@@ -66,13 +86,7 @@ pub fn compile(contents: Contents, part: Part, options: &Options, format: Format
     let llvm = lower(&context, llvm, contents, part, &target, options);
     llvm.verify().map_err(internal)?;
     optimize(&llvm, &machine, options.level)?;
-
-    let file_type = match format {
-        Format::Llvm => return Ok(llvm.print_to_string().to_bytes().to_vec()),
-        Format::Assembly => FileType::Assembly,
-        Format::Object => FileType::Object,
-    };
-    Ok(machine.write_to_memory_buffer(&llvm, file_type).map_err(internal)?.as_slice().to_vec())
+    Ok((finish(&llvm, &machine)?, diagnostics.take()?))
 }
 
 fn optimize(llvm: &LlvmModule, machine: &TargetMachine, level: u8) -> Result<(), Error> {

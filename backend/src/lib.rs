@@ -2,12 +2,14 @@
 
 mod compile;
 mod describe;
+mod diagnostics;
 mod exports;
 mod foreign;
 mod jit;
 mod link;
 mod lower;
 mod target;
+mod vectors;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -23,6 +25,7 @@ pub use crate::jit::Loaded;
 use crate::link::Product;
 use crate::lower::{Contents, Part};
 use crate::target::Target;
+pub use crate::vectors::explain_vectors;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {

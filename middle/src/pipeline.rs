@@ -118,8 +118,13 @@ const ORDERED_PASSES: &[Pass] = &[
     ("hoist", 1, |module, _| hoist::hoist(module)),
     CLEAN_UP,
     SHARE_WORK,
+    // Before the proofs, so that the copy for the second try gets none.
+    ("restart-earlier", 2, |module, _| buffers::restart_earlier(module)),
     ("prove-nests", 1, |module, context| affine::prove_nests(module, context.options, context.sources)),
     CLEAN_UP,
+    // A stencil gains more from tiles than from an update in place, so tiling chooses first.
+    ("tile-time-steps", 3, |module, context| affine::tile_time_steps(module, context.options)),
+    ("update-parts", 2, |module, _| affine::update_parts(module)),
     ("transform-nests", 3, |module, context| affine::transform_nests(module, context.options)),
     CLEAN_UP,
     ("audit-clauses", 1, |module, _| audit::audit_clauses(module)),
@@ -133,6 +138,7 @@ const ORDERED_PASSES: &[Pass] = &[
     CLEAN_UP,
     ("split-ranges", 2, |module, _| affine::split_ranges(module)),
     CLEAN_UP,
+    ("vectorise", 2, |module, context| loops::vectorise(module, context.options)),
     ("common-neighbours", 3, |module, context| affine::common_neighbours(module, context.options)),
     ("divisibility", 2, |module, _| loops::simplify_divisibility(module)),
     // Pragmas come after the passes that would not recognise an unrolled loop.

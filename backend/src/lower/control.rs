@@ -77,6 +77,9 @@ impl<'c> Body<'_, 'c> {
         let words = state.words();
         let (remaining, index) = (words[0], words[1]);
         self.bind(&region.parameters, &words[1..]);
+        // Were this after the body, LLVM would merge it with an `index + 1` in one arm of a conditional there,
+        // and its vectoriser would no longer know the index.
+        let next_index = self.code.exact(Opcode::Add, index, self.code.int(step));
 
         let (latch_note, access_group) = self.loop_notes(region, info);
         let next = self.loop_body(region, access_group);
@@ -86,10 +89,7 @@ impl<'c> Body<'_, 'c> {
             -1 => code.compare(IntPredicate::SGT, index, last),
             _ => code.not(code.is_zero(remaining)),
         };
-        let counters = [
-            code.binary(Opcode::Sub, remaining, code.int(1)),
-            code.exact(Opcode::Add, index, code.int(step)),
-        ];
+        let counters = [code.binary(Opcode::Sub, remaining, code.int(1)), next_index];
         state.add(code.current_block(), &[&counters[..], &next].concat());
         let latch = code.branch(goes_on, iteration, end);
         latch_note.inspect(|note| note.attach(latch));
@@ -147,7 +147,9 @@ impl<'c> Body<'_, 'c> {
         let is_vector = |value: &_| matches!(self.scope.values[*value], Type::Vector { .. });
         if self.unit.options.level < 2 || self.scope.is_cold {
             (None, None)
-        } else if info.auxiliary || body.any(&mut |inner| inner.results.iter().any(is_vector)) {
+        } else if info.auxiliary && !info.independent
+            || body.any(&mut |inner| inner.results.iter().any(is_vector))
+        {
             (Some(self.unit.notes.finished_loop()), None)
         } else if info.independent
             && !body.any(&mut |inner| inner.is_loop() || matches!(inner.op, Op::Call(_)))

@@ -17,12 +17,14 @@ mod prove;
 mod split;
 mod statements;
 mod transform;
+mod update;
 mod writes;
 
 pub use commoning::common_neighbours;
 pub use prove::prove_nests;
 pub use split::split_ranges;
-pub use transform::transform_nests;
+pub use transform::{tile_time_steps, transform_nests};
+pub use update::update_parts;
 
 use crate::ir::{Instruction, Op};
 

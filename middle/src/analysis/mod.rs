@@ -5,3 +5,4 @@ pub mod classes;
 pub mod graph;
 pub mod points_to;
 pub mod quiet;
+pub mod shapes;

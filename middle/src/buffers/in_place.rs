@@ -6,16 +6,15 @@
 //! ```
 //!
 //! Each read of `U` must be of the slot that the same iteration then writes, and the bounds must be
-//! the same. An accumulator likewise takes over an initial array that dies in it.
+//! the same.
 
-use rustc_hash::FxHashMap;
-
+use super::explain::REUSED;
+use crate::analysis::shapes::Shapes;
 use crate::ir::*;
 
 pub fn update_in_place(module: &mut Module) {
     for function in module.functions.values_mut() {
-        let (mut shapes, mut renaming) = (Shapes::default(), Substitution::default());
-        note_shapes(&function.body, &mut shapes);
+        let (shapes, mut renaming) = (Shapes::of(function), Substitution::default());
         function.body.walk_regions_mut(&mut |region| {
             let mut at = 0;
             while at < region.instructions.len() {
@@ -30,6 +29,11 @@ pub fn update_in_place(module: &mut Module) {
                     let Instruction { results, mut regions, span, .. } = region.instructions.remove(at);
                     renaming.extend([(results[0], old), (regions[0].parameters[0], old)]);
                     region.instructions.splice(at..at, regions.remove(0).instructions);
+                    let allocation =
+                        module.remarks.iter().position(|it| it.span == span && it.text == REUSED);
+                    if let Some(at) = allocation {
+                        module.remarks.remove(at);
+                    }
                     module.remarks.push(Remark { span, text: "built in place of a dead array".into() });
                 }
                 at += 1;
@@ -39,60 +43,18 @@ pub fn update_in_place(module: &mut Module) {
     }
 }
 
-/// The bounds of arrays, and whether each is known to be full.
-type Shapes = FxHashMap<Value, (Vec<Value>, bool)>;
-
-const PLAIN: Op = Op::Fill(Fill::FLAT);
-
-fn note_shapes(region: &Region, shapes: &mut Shapes) {
-    for instruction in &region.instructions {
-        instruction.regions.iter().for_each(|nested| note_shapes(nested, shapes));
-        let regions = match (&instruction.op, &instruction.regions[..]) {
-            (Op::Fill(_), _) if instruction.results.len() == 1 => {
-                shapes.insert(instruction.result(), (instruction.operands.clone(), instruction.op == PLAIN));
-                continue;
-            }
-            (Op::If | Op::Cold, regions) => regions,
-            (Op::For { .. } | Op::While(_), regions) => &regions[regions.len() - 1..],
-            _ => continue,
-        };
-        for (at, &result) in instruction.results.iter().enumerate() {
-            let (mut sources, mut names) =
-                (Vec::from_iter(regions.iter().map(|region| region.results[at])), vec![result]);
-            if instruction.is_loop() {
-                sources.push(instruction.initial_values()[at]);
-                names.push(instruction.carried(&regions[0])[at]);
-            }
-            let bounds = sources.iter().map(|source| shapes.get(source).map(|(bounds, _)| bounds));
-            if let Some(bounds) = bounds.reduce(|all, each| all.filter(|_| all == each)).flatten().cloned() {
-                shapes.extend(names.into_iter().map(|name| (name, (bounds.clone(), false))));
-            }
-        }
-    }
-}
-
 fn can_take_over(builder: &Instruction, old: Value, shapes: &Shapes, values: &Values) -> bool {
-    let ([region], &[new], Some((bounds, is_full))) =
-        (&builder.regions[..], &builder.results[..], shapes.get(&old))
-    else {
-        return false;
-    };
+    let ([region], &[new]) = (&builder.regions[..], &builder.results[..]) else { return false };
     // Vector code may write a slot twice, in a last vector that overlaps the one before.
     let mut is_vector = |each: &Instruction| {
         each.operands.iter().any(|&operand| matches!(values[operand], Type::Vector { .. }))
     };
-    match builder.op {
-        _ if old == new || values[old] != values[new] => false,
-        Op::Accumulate { .. } => {
-            *is_full && builder.operands == [old] && !region.use_counts().contains_key(&old)
-        }
-        _ => {
-            builder.op == PLAIN
-                && builder.operands == *bounds
-                && is_pointwise(region, old, region.parameters[0])
-                && !region.any(&mut is_vector)
-        }
-    }
+    builder.op == Op::Fill(Fill::FLAT)
+        && old != new
+        && values[old] == values[new]
+        && shapes.bounds(old) == Some(&builder.operands)
+        && is_pointwise(region, old, region.parameters[0])
+        && !region.any(&mut is_vector)
 }
 
 /// Whether `old` is only read, and `new` only written, at one index in each innermost region, with

@@ -106,6 +106,11 @@ impl Loans {
         self.requests.push(Request { permit, place, owner, point: self.point });
     }
 
+    /// What stands for the answer to the latest request of `owner`.
+    pub fn last_permit(&self, owner: Value) -> Option<Value> {
+        self.requests.iter().rfind(|request| request.owner == owner).map(|request| request.permit)
+    }
+
     pub fn is_lent(&self, value: Value) -> bool {
         self.borrowers.contains_key(&value)
     }
@@ -121,7 +126,7 @@ impl Loans {
         reached
     }
 
-    pub fn decide(mut self) -> Vec<(Request, bool)> {
+    pub fn decide(&mut self) -> Vec<(Request, bool)> {
         let borrowers: FxHashSet<_> =
             self.borrowers.values().flatten().flatten().map(|&value| atom(value)).collect();
         self.facts.var_used_at.retain(|(variable, _)| borrowers.contains(variable));
@@ -144,6 +149,6 @@ impl Loans {
             let is_borrowed = errors.contains_key(&request.point);
             (request, !is_borrowed)
         };
-        self.requests.into_iter().map(answer).collect()
+        self.requests.drain(..).map(answer).collect()
     }
 }

@@ -4,6 +4,7 @@ use cranelift_entity::SecondaryMap;
 use idopt_core::{Binary, Span, Unary};
 use rustc_hash::FxHashMap;
 
+use super::explain::{Findings, Takeover};
 use super::loans::Loans;
 use crate::effects::{Effects, Summaries};
 use crate::ir::*;
@@ -27,6 +28,7 @@ pub struct Ownership<'a> {
     places: FxHashMap<Value, Span>,
     /// The values from outside the innermost `Drain`, which outlive all of its tasks.
     drained: Vec<Value>,
+    takeovers: FxHashMap<Value, Takeover>,
 }
 
 impl Ownership<'_> {
@@ -35,10 +37,11 @@ impl Ownership<'_> {
         is_entry: bool,
         effects: &Summaries,
         retentions: &SecondaryMap<FunctionId, Retention>,
-    ) -> (Loans, Retention) {
+    ) -> (Findings, Retention) {
         let builder = Builder::new(&mut function.values, function.span);
-        let (loans, flags, names, places, drained) = Default::default();
-        let mut this = Ownership { builder, effects, retentions, loans, flags, names, places, drained };
+        let (loans, flags, names, places, drained, takeovers) = Default::default();
+        let mut this =
+            Ownership { builder, effects, retentions, loans, flags, names, places, drained, takeovers };
         let body = &mut function.body;
         let parameters = body.parameters.clone();
         // The entry's arguments may be a foreign caller's memory.
@@ -57,7 +60,7 @@ impl Ownership<'_> {
                     .map(|result| (at, result)),
             );
         }
-        (this.loans, retention)
+        (Findings { loans: this.loans, returned, takeovers: this.takeovers }, retention)
     }
 
     /// Follows a region that is responsible for `owned`, and whose results go to `receivers`. The
@@ -77,12 +80,16 @@ impl Ownership<'_> {
             // Nothing may come after a tail call, so it passes its flags on as they are.
             let ends =
                 is_tail && at + 1 == count && instruction.results == region.results && may_call(&instruction);
-            let (results, mut dying) =
+            let (results, mut dying): (_, Vec<_>) =
                 (instruction.results.clone(), owned.extract_if(.., |value| last_use[value] == at).collect());
             self.builder.span = instruction.span;
-            self.instruction(&mut instruction, &mut dying, ends);
-            tail_flags = ends.then(|| instruction.results[results.len()..].to_vec());
-            self.builder.instructions.push(instruction);
+            if matches!(instruction.op, Op::Accumulate { .. }) {
+                self.accumulation(instruction, &dying);
+            } else {
+                self.instruction(&mut instruction, &mut dying, ends);
+                tail_flags = ends.then(|| instruction.results[results.len()..].to_vec());
+                self.builder.instructions.push(instruction);
+            }
             for result in results.into_iter().filter(|result| self.flags.contains_key(result)) {
                 if last_use.contains_key(&result) { owned.push(result) } else { dying.push(result) }
             }
@@ -131,7 +138,7 @@ impl Ownership<'_> {
                 }
             }
             Op::For { .. } | Op::While(_) => self.repetition(instruction, dying),
-            Op::Fill(_) | Op::Accumulate { .. } | Op::NewArray => return self.allocation(instruction),
+            Op::Fill(_) | Op::NewArray => return self.allocation(instruction),
             Op::Ready | Op::Force(_) | Op::Select => {
                 return self
                     .assign(&results, operands.iter().map(|&operand| (operand, Some(results[0]))).collect());
@@ -196,6 +203,36 @@ impl Ownership<'_> {
         self.loans.advance();
         looping.regions.push(body);
         looping.operands.extend(flags);
+    }
+
+    /// An accumulator takes over each initial array that it may, and copies the others.
+    fn accumulation(&mut self, mut instruction: Instruction, dying: &[Value]) {
+        let initial = instruction.operands.clone();
+        initial.iter().for_each(|&array| self.read(array));
+        let mut movable = dying.to_vec();
+        instruction.regions[0].for_each_use(&mut |used| movable.retain(|&array| array != used));
+        let takes = self.hand_over(&initial, &initial, &movable);
+        let permits: Vec<_> = initial.iter().map(|&old| self.loans.last_permit(old)).collect();
+        self.allocation(&mut instruction);
+        let (op, mut region) = (instruction.op, instruction.regions.remove(0));
+        for (at, (&old, &new)) in initial.iter().zip(&instruction.results).enumerate() {
+            let mut takes = takes[at];
+            if op != (Op::Accumulate { presence: Presence::Full }) {
+                let is_full = self.builder.value(Op::IsFull, &[old], Type::Bool);
+                takes = self.builder.binary(Binary::And, takes, is_full);
+            }
+            self.takeovers
+                .insert(takes, Takeover { old, permit: permits[at].filter(|_| movable.contains(&old)) });
+            let ty = [self.builder.values[old]];
+            let copy = self.builder.region(&[], |builder, _| {
+                let nothing = builder.region(&ty, |_, _| Vec::new());
+                builder.emit(op.clone(), &[old], vec![nothing], &ty)
+            });
+            let same = Region { results: vec![old], ..Region::default() };
+            self.builder.define(&[new], Op::If, &[takes], vec![same, copy]);
+        }
+        region.substitute(&region.parameters.iter().copied().zip(instruction.results).collect());
+        self.builder.instructions.append(&mut region.instructions);
     }
 
     fn allocation(&mut self, instruction: &mut Instruction) {

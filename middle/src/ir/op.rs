@@ -79,7 +79,8 @@ pub enum Op {
     /// ends: a slot that is empty then stays so.
     Fill(Fill),
     /// `(initial arrays…) {(copies…)} -> copies…`: reads each initial array whole, which fails if it
-    /// has a hole, and runs a region that updates the copies.
+    /// has a hole, and runs a region that updates the copies. In the ordered form the region may also
+    /// load from them and overwrite their slots with untracked stores.
     Accumulate {
         presence: Presence,
     },
@@ -275,7 +276,8 @@ pub struct LoopInfo {
     pub pragmas: LoopPragmas,
     /// Proved or promised: no iteration reads or writes an array slot that another writes.
     pub independent: bool,
-    /// The compiler made it for its own bookkeeping. It is not worth vectorising or splitting.
+    /// The compiler made it for its own bookkeeping. It is not worth splitting, nor vectorising unless
+    /// it is independent.
     pub auxiliary: bool,
     /// It was a `while` loop, whose counter wraps round. It never ends if `last` is the extreme integer.
     pub wraps: bool,

@@ -17,10 +17,11 @@ pub(crate) mod nest;
 mod parallel;
 mod reduction;
 mod rewrite;
-mod slice;
+pub(crate) mod slice;
 mod sums;
 mod tabulate;
 mod terms;
+mod vectorise;
 pub(crate) mod work;
 
 pub use accumulate::{gather_updates, privatise_accumulators};
@@ -31,4 +32,5 @@ pub use jam::jam_sums;
 pub use parallel::parallelise;
 pub use tabulate::tabulate;
 pub(crate) use terms::COSTLY_TERM;
+pub use vectorise::vectorise;
 pub(crate) use work::instruction_cost;

@@ -176,7 +176,7 @@ fn with_choices_as_operators(site: &Site, values: &mut Values, region: &Region) 
         }
         region.instructions = builder.instructions;
     });
-    prune(site, &mut copy);
+    prune(site.effects, &mut copy);
     copy
 }
 

@@ -99,7 +99,12 @@ impl Site<'_> {
             if let Op::Constant(constant) = &instruction.op {
                 self.constants.insert(instruction.result(), constant.clone());
             } else if let Op::Accumulate { .. } = instruction.op {
-                self.accumulators.extend(&instruction.regions[0].parameters);
+                // One that `update-parts` made has plain stores instead.
+                let region = &instruction.regions[0];
+                let is_updated = |array: &&Value| {
+                    region.any(&mut |it| matches!(it.op, Op::Update { .. }) && it.operands[0] == **array)
+                };
+                self.accumulators.extend(region.parameters.iter().filter(is_updated));
             }
         });
     }

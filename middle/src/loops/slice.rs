@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::rewrite::Site;
+use crate::effects::Summaries;
 use crate::ir::*;
 
 /// The instruction that defines each result inside `region`, at any depth.
@@ -34,17 +35,17 @@ pub fn is_speculable(site: &Site, instruction: &Instruction) -> bool {
 }
 
 /// Removes the instructions of `region`, at any depth, that have no effect and no use.
-pub fn prune(site: &Site, region: &mut Region) {
-    prune_keeping(site, region, &mut FxHashSet::default());
+pub fn prune(effects: &Summaries, region: &mut Region) {
+    prune_keeping(effects, region, &mut FxHashSet::default());
 }
 
-fn prune_keeping(site: &Site, region: &mut Region, used: &mut FxHashSet<Value>) {
+fn prune_keeping(effects: &Summaries, region: &mut Region, used: &mut FxHashSet<Value>) {
     used.extend(&region.results);
     let mut kept = Vec::new();
     for mut instruction in std::mem::take(&mut region.instructions).into_iter().rev() {
         let is_used = instruction.results.iter().any(|result| used.contains(result));
-        if is_used || !site.effects.instruction(&instruction).is_removable() {
-            instruction.regions.iter_mut().for_each(|nested| prune_keeping(site, nested, used));
+        if is_used || !effects.instruction(&instruction).is_removable() {
+            instruction.regions.iter_mut().for_each(|nested| prune_keeping(effects, nested, used));
             used.extend(&instruction.operands);
             kept.push(instruction);
         }

@@ -20,6 +20,7 @@ mod scope;
 mod subscripts;
 mod tables;
 mod tape;
+mod updates;
 
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -101,7 +102,7 @@ struct Generator {
 impl Generator {
     fn step(&mut self) {
         let number = self.number();
-        match self.tape.weighted(&[4, 5, 3, 4, 2, 2, 2, 1, 4, 2, 2, 4, 3]) {
+        match self.tape.weighted(&[4, 5, 3, 4, 2, 2, 2, 1, 4, 5, 2, 4, 3]) {
             0 if self.tape.one_in(2) => self.pipeline(number),
             0 => self.bind_scalar(number, |it| it.scalar(number, 3)),
             1 => self.bind_scalar(number, |it| it.repetition(number, 2)),
@@ -116,6 +117,7 @@ impl Generator {
             6 => self.accumulator(number),
             7 => self.scatter(number),
             8 => self.bind_list(),
+            9 if self.tape.one_in(3) => self.partial_updates(number),
             9 if self.tape.one_in(3) => self.sparse_steps(number),
             9 if self.tape.one_in(2) => self.batch_or_ring(number),
             9 => self.time_steps(number),

@@ -2,7 +2,7 @@
 
 use std::ffi::{CStr, c_char, c_int, c_long};
 
-use super::{Raw, Relation, Result, Set, TooHard, methods, object};
+use super::{Points, Raw, Relation, Result, Set, TooHard, methods, object};
 
 #[derive(Clone, Debug)]
 pub enum Node {
@@ -96,6 +96,9 @@ unsafe extern "C" {
     fn isl_ast_node_list_get_at(list: Raw, at: c_int) -> Raw;
     fn isl_ast_build_node_from_schedule_map(build: Raw, times: Raw) -> Raw;
     fn isl_ast_build_expr_from_set(build: Raw, set: Raw) -> Raw;
+    fn isl_ast_build_expr_from_pw_aff(build: Raw, function: Raw) -> Raw;
+    fn isl_set_dim_min(set: Raw, dimension: c_int) -> Raw;
+    fn isl_set_dim_max(set: Raw, dimension: c_int) -> Raw;
     fn isl_id_get_name(id: Raw) -> *const c_char;
     fn isl_val_get_num_si(value: Raw) -> c_long;
     fn isl_val_cmp_si(value: Raw, other: c_long) -> c_int;
@@ -160,6 +163,26 @@ impl Set {
         let set = std::mem::ManuallyDrop::new(self.clone());
         // SAFETY: the build is borrowed and the set consumed.
         RawExpression(unsafe { isl_ast_build_expr_from_set(build.0, set.0) }).copy()
+    }
+}
+
+impl Points {
+    /// The least and the greatest coordinate along `dimension`, for parameters that leave some point.
+    pub fn extremes(&self, dimension: usize) -> Result<[Expression; 2]> {
+        let (points, build) = (self.as_one_set(), self.parameters().simplified().build());
+        if build.0.is_null() || dimension >= self.rank()? {
+            return Err(TooHard);
+        }
+        let extreme = |find: unsafe extern "C" fn(Raw, c_int) -> Raw| {
+            let points = std::mem::ManuallyDrop::new(points.clone());
+            // SAFETY: the build is borrowed, and the copy of the set and its extreme are consumed. isl
+            // passes a null on.
+            RawExpression(unsafe {
+                isl_ast_build_expr_from_pw_aff(build.0, find(points.0, dimension as c_int))
+            })
+            .copy()
+        };
+        Ok([extreme(isl_set_dim_min)?, extreme(isl_set_dim_max)?])
     }
 }
 

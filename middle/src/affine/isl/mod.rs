@@ -191,6 +191,7 @@ methods!(Points {
     /// The values of the parameters for which there is a point.
     pub parameters() -> Set = take isl_union_set_params;
     pub is_empty() -> bool = ask isl_union_set_is_empty;
+    pairs_with(other: Points) -> Relation = take isl_union_map_from_domain_and_range;
     as_one_set() -> Set = take isl_set_from_union_set;
     constraints() -> Constraints = take isl_schedule_constraints_on_domain;
 });
@@ -249,13 +250,10 @@ impl Points {
 
     /// Whether some point is zero before `position` and not there. All must have the same shape.
     pub fn has_first_nonzero_at(&self, position: usize) -> Result<bool> {
-        const COORDINATES: c_int = 3;
         if self.is_empty()? {
             return Ok(false);
         }
-        let points = self.as_one_set();
-        // SAFETY: the set is alive, or null, which has -1 dimensions.
-        let rank = usize::try_from(unsafe { isl_set_dim(points.0, COORDINATES) }).map_err(|_| TooHard)?;
+        let rank = self.rank()?;
         if position >= rank {
             return Err(TooHard);
         }
@@ -263,6 +261,20 @@ impl Points {
             (0..rank).map(|at| if at < position { "0".into() } else { format!("d{at}") }).collect();
         let wanted = Points::parse(&format!("{{ [{}] : d{position} != 0 }}", names.join(", ")));
         Ok(!self.intersect(&wanted).is_empty()?)
+    }
+
+    /// Whether two points may lie `width` or more apart along `dimension`. All must have the same shape.
+    pub fn spans_more_than(&self, dimension: usize, width: usize) -> Result<bool> {
+        let names = (0..self.rank()?).map(|at| format!("d{at}")).collect::<Vec<_>>().join(", ");
+        let far = Points::parse(&format!("{{ [{names}] : d{dimension} >= {width} }}"));
+        Ok(!self.pairs_with(self).distances().intersect(&far).is_empty()?)
+    }
+
+    fn rank(&self) -> Result<usize> {
+        const COORDINATES: c_int = 3;
+        let points = self.as_one_set();
+        // SAFETY: the set is alive, or null, which has -1 dimensions.
+        usize::try_from(unsafe { isl_set_dim(points.0, COORDINATES) }).map_err(|_| TooHard)
     }
 
     /// Asks isl's scheduler to give each point a time that respects `dependences`.

@@ -32,10 +32,18 @@ use crate::effects::Summaries;
 use crate::ir::*;
 use crate::{Machine, Options};
 
+pub fn tile_time_steps(module: &mut Module, options: &Options) {
+    apply_rules(module, options, &[time::tile_steps]);
+}
+
 pub fn transform_nests(module: &mut Module, options: &Options) {
+    apply_rules(module, options, &[overwrites::reorder, fill::restructure]);
+}
+
+fn apply_rules(module: &mut Module, options: &Options, rules: &[Rule]) {
     let effects = Summaries::of(module);
     for function in module.functions.values_mut() {
-        for rule in [time::tile_steps, overwrites::reorder, fill::restructure] {
+        for &rule in rules {
             let mut definitions = Definitions::of_function(function);
             let (machine, remarks) = (options.machine, &mut module.remarks);
             let mut context = Context { machine, effects: &effects, definitions: &mut definitions, remarks };

@@ -26,6 +26,7 @@ use super::reduction::reductions;
 use super::rewrite::{JAMMED, Outcome, Refusal, Site, rewrite_module};
 use super::slice::is_speculable;
 use super::sums::{Forms, Sum, with_unit_steps};
+use super::vectorise::will_vectorise;
 use crate::Options;
 use crate::ir::*;
 
@@ -114,7 +115,7 @@ impl<'a> Plan<'a> {
     fn check_worthwhile(&self, site: &Site, values: &mut Values) -> Result<(), Refusal> {
         let (outer, inner) = (self.sum.around[0], self.sum.counted);
         let is_float_extremum = |&carried: &Value| values[carried] == Type::Float && !site.options.fast_math;
-        let is_ordered = inner.carried.iter().any(is_float_extremum);
+        let is_ordered = inner.carried.iter().any(is_float_extremum) && !will_vectorise(site, values, inner);
         if inner.body.size() > LARGEST_BODY {
             Err("its body is long enough to keep the processor busy")
         } else if outer.range.known_trips(site).is_some_and(|trips| trips < self.width)
