@@ -10,7 +10,8 @@ fn main() {
     let variable = |name| env::var_os(name).expect("Cargo sets it");
     let runtime = PathBuf::from(variable("CARGO_MANIFEST_DIR")).with_file_name("rt");
     let (folder, target) = (PathBuf::from(variable("OUT_DIR")), variable("TARGET"));
-    println!("cargo::rerun-if-changed={}", runtime.display());
+    // A relative path stays right when a build folder is copied to another checkout.
+    println!("cargo::rerun-if-changed=../rt");
 
     // Clippy links nothing, and the build takes a while.
     println!("cargo::rerun-if-env-changed=CLIPPY_ARGS");

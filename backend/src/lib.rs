@@ -124,11 +124,9 @@ pub fn link_executable(
 pub fn link_library(exports: &[Export], options: &Options, kind: Library, path: &Path) -> Result<(), Error> {
     let file = path.file_name().unwrap_or_default().to_string_lossy();
     let stem = file.split('.').next().unwrap_or_default();
-    let (product, name) = match kind {
-        Library::Shared => {
-            (Product::SharedLibrary, stem.strip_prefix("lib").filter(|rest| !rest.is_empty()).unwrap_or(stem))
-        }
-        Library::Object => (Product::Relocatable, stem),
+    let name = match kind {
+        Library::Shared => stem.strip_prefix("lib").filter(|rest| !rest.is_empty()).unwrap_or(stem),
+        Library::Object => stem,
     };
     let header = path.with_file_name(format!("{name}.h"));
     if header == path
@@ -140,6 +138,11 @@ pub fn link_library(exports: &[Export], options: &Options, kind: Library, path: 
         )));
     }
     let prototypes = exports::prototypes(name, exports)?;
+    let symbols: Vec<_> = prototypes.iter().map(|prototype| &*prototype.symbol).collect();
+    let product = match kind {
+        Library::Shared => Product::SharedLibrary,
+        Library::Object => Product::Relocatable(&symbols),
+    };
     link::link(&compile_in_parts(Contents::Library(&prototypes), options)?, product, options, path)?;
     std::fs::write(&header, exports::header(name, &prototypes))
         .map_err(|error| link::cannot_write(&header, error))

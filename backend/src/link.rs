@@ -12,28 +12,31 @@ use crate::{Error, Options, foreign};
 /// The runtime and the collector as a static library. `build.rs` makes it.
 const RUNTIME: &[u8] = include_bytes!(env!("IDOPT_RUNTIME_ARCHIVE"));
 
-const SYSTEM_LIBRARIES: [&str; 4] = ["-Wl,--gc-sections,--as-needed", "-pthread", "-lm", "-ldl"];
+/// The runtime stands between the collector and these functions, so that it can share their signals.
+const WRAPPERS: &str = "-Wl,--wrap=sigaction,--wrap=sigsuspend";
 
+/// With a static unwinder, nothing is needed at run time but the C library.
+const SYSTEM_LIBRARIES: [&str; 5] =
+    ["-Wl,--gc-sections,--as-needed", "-static-libgcc", "-pthread", "-lm", "-ldl"];
+
+/// A library keeps its runtime and its collector to itself, so that it can share a process with any other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Product {
+pub enum Product<'a> {
     Executable,
     SharedLibrary,
-    /// One object file that holds the runtime too.
-    Relocatable,
+    /// One object file that holds the runtime too, and shows only these symbols.
+    Relocatable(&'a [&'a str]),
 }
 
-impl Product {
+impl Product<'_> {
     /// The linker's flags before the inputs, and after them.
     fn flags(self) -> (&'static [&'static str], &'static [&'static str]) {
         match self {
             Product::Executable => (&[], &SYSTEM_LIBRARIES),
-            // A process can have only one collector, and the static one cannot go into a shared
-            // library. Named first, the system's takes its place. Its threads rule out unloading.
-            Product::SharedLibrary => (
-                &["-shared", "-Wl,--exclude-libs,ALL,-z,nodelete,--no-as-needed", "-l:libgc.so.1"],
-                &SYSTEM_LIBRARIES,
-            ),
-            Product::Relocatable => (&["-r", "-nostdlib"], &[]),
+            // The collector's threads and the signal handlers rule out unloading.
+            Product::SharedLibrary => (&["-shared", "-Wl,--exclude-libs,ALL,-z,nodelete"], &SYSTEM_LIBRARIES),
+            // A later link would merge the section groups of two objects, whose symbols are local by then.
+            Product::Relocatable(_) => (&["-r", "-nostdlib", "-Wl,--force-group-allocation"], &[]),
         }
     }
 }
@@ -53,10 +56,14 @@ pub fn link(objects: &[Vec<u8>], product: Product, options: &Options, output: &P
     let (before, after) = product.flags();
     let foreign = foreign::inputs(&options.foreign_files, folder.path())?;
     let mut command = Tool::LINKER.command();
-    command.args(before).args(inputs).args(foreign).args(after).arg("-o").arg(&linked);
+    command.args(before).arg(WRAPPERS).args(inputs).args(foreign).args(after).arg("-o").arg(&linked);
     // Rust's standard library brings 2 MB of debugging information.
     command.args((!options.debug_info).then_some("-Wl,--strip-debug"));
     Tool::LINKER.run(&mut command)?;
+    if let Product::Relocatable(symbols) = product {
+        let keep = symbols.iter().map(|symbol| format!("--keep-global-symbol={symbol}"));
+        Tool::OBJCOPY.run(Tool::OBJCOPY.command().args(keep).arg(&linked))?;
+    }
     install(&linked, output).map_err(|error| cannot_write(output, error))
 }
 
@@ -86,6 +93,12 @@ impl Tool {
         variable: "FC",
         default: "gfortran",
         package: "a Fortran compiler (gfortran",
+    };
+    const OBJCOPY: Tool = Tool {
+        role: "tool",
+        variable: "OBJCOPY",
+        default: "objcopy",
+        package: "GNU's binary utilities (binutils",
     };
 
     pub fn command(self) -> Command {

@@ -26,7 +26,7 @@ pub struct Failure {
 }
 
 // These need no allocation, which is what has failed or cannot be risked.
-static OUT_OF_MEMORY: Failure = Failure::fixed("out of memory", "");
+pub static OUT_OF_MEMORY: Failure = Failure::fixed("out of memory", "");
 static STACK_OVERFLOW: Failure =
     Failure::fixed("stack overflow", "a recursion goes too deep; does it reach its base case?");
 static WRONG_PROCESSOR: Failure = Failure::fixed(
@@ -102,7 +102,7 @@ pub fn excerpt(site: SiteId, label: &str) -> String {
     format!("{margin} ┌─ {file}:{number}:{column}\n{margin} │\n{number} │ {shown}\n{margin} │ {marks}\n")
 }
 
-pub fn out_of_memory() -> ! {
+pub extern "C" fn out_of_memory() -> ! {
     raise(&OUT_OF_MEMORY)
 }
 

@@ -21,12 +21,14 @@ mod parallel;
 mod profile;
 mod run;
 mod shares;
+mod signals;
 mod stack;
 mod tasks;
 mod text;
 mod worker;
 
 pub use host::command::{Captured, RunOptions, capture, run};
+pub use io::numbers::float as read_float;
 
 /// A mutable field. The name `Cell` is kept for dataflow cells.
 type Var<T> = std::cell::Cell<T>;

@@ -32,14 +32,14 @@ const SPINS: usize = 200;
 
 type Chunk = extern "C" fn(captured: *const u64, chunk: usize);
 
-/// Runs chunks 0 to `count - 1`, at most `bound` at once, and fails as the lowest that fails.
+/// Runs chunks 0 to `count - 1`, and fails as the lowest that fails. At most `bound` run at once, if the
+/// source states one. The default bound is for iterations that may wait, which chunks never do.
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_parallel(body: Chunk, captured: *const u64, count: i64, bound: i64, site: SiteId) {
     let worker = worker();
     let run = worker.run;
     let (count, is_bounded) = (count.max(0) as usize, bound > 0);
-    let bound = if bound > 0 { bound as u64 } else { run.loop_bound.unwrap_or(u64::MAX) };
-    let width = count.min(run.threads).min(bound as usize);
+    let width = count.min(run.threads).min(if is_bounded { bound as usize } else { usize::MAX });
     worker.counters.add_chunks(count);
     worker.counters.note_in_flight(width.min(1));
     if width <= 1 || (worker.in_parallel.get() && run.team.busy.load(Relaxed) + 1 >= run.threads) {

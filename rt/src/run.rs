@@ -11,11 +11,12 @@ use crate::host::command::{RUN_TIME_ERROR, Stop};
 use crate::host::executable::positive;
 use crate::io::console::Console;
 use crate::io::streams::Streams;
+use crate::memory::budget;
 use crate::memory::mappings::Mappings;
 use crate::parallel::Team;
 use crate::profile::Profile;
 use crate::stack;
-use crate::worker::{Counters, Worker};
+use crate::worker::{Counters, Worker, worker};
 
 /// More threads than this could only be a slip of the finger.
 const MOST_THREADS: usize = 1024;
@@ -55,12 +56,20 @@ impl Run {
         }
     }
 
-    /// Does `work` as the run's first worker, on a stack of the runtime's own. No thread outlives it.
+    /// Does `work` as the run's first worker, on a stack of the runtime's own. No thread outlives it,
+    /// and it fails if any output was lost.
     pub fn perform<T: Send>(&self, work: impl FnOnce() -> Result<T, Stop> + Send) -> Result<T, Stop> {
+        budget::requested().map_err(Stop::usage)?;
         // SAFETY: every thread that gets this reference is joined below.
         let run: &'static Run = unsafe { &*std::ptr::from_ref(self) };
         let as_worker = || {
-            let outcome = work();
+            let mut outcome = work();
+            if let Err(loss) = run.streams().finish() {
+                let mut stop = Stop::new(RUN_TIME_ERROR, loss);
+                stop.message.extend(outcome.err().map(|other| other.message));
+                outcome = Err(stop);
+            }
+            run.streams().close_all();
             run.team.disband();
             *run.mappings() = Mappings::default();
             outcome
@@ -72,6 +81,12 @@ impl Run {
         })?;
         self.profile.as_ref().inspect(|profile| profile.sample_until(|| thread.is_finished()));
         thread.join().expect("the runtime does not panic")
+    }
+
+    /// Ends the helpers, so that the totals are those of the whole run. Only the first worker calls it.
+    pub fn gather_counters(&self) {
+        self.team.disband();
+        self.totals().absorb(&worker().counters);
     }
 
     pub fn streams(&self) -> MutexGuard<'_, Streams> {
@@ -103,8 +118,12 @@ impl Run {
 }
 
 pub fn threads_from_environment() -> Result<Option<usize>, String> {
-    const NAME: &str = "IDOPT_THREADS";
-    std::env::var(NAME).ok().filter(|text| !text.is_empty()).map(|text| positive(NAME, &text)).transpose()
+    from_environment("IDOPT_THREADS")
+}
+
+/// The positive number in an environment variable, unless that is unset or empty.
+pub fn from_environment(name: &str) -> Result<Option<usize>, String> {
+    std::env::var(name).ok().filter(|text| !text.is_empty()).map(|text| positive(name, &text)).transpose()
 }
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

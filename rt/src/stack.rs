@@ -1,18 +1,21 @@
 //! Threads with large stacks, and what happens at the end of one.
 //!
-//! Compiled code runs into the guard page, and a signal handler turns that into a failure. The
-//! runtime must not be stopped so while it holds a lock, so it checks for room before it takes one.
+//! Only the upper part of a stack is open at first. Compiled code runs into the closed part, and a signal
+//! handler opens more, which it charges to the memory budget, or else turns the fault into a failure.
+//! The runtime must not be stopped so while it holds a lock, so it checks for room before it takes one.
 
 use std::ffi::{c_int, c_void};
 use std::io;
 use std::mem::zeroed;
 use std::ptr::null_mut;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
-use crate::failure::{stack_overflow, wrong_processor};
-use crate::memory::{self, mappings::advise_huge_pages};
+use crate::failure::{out_of_memory, stack_overflow, wrong_processor};
+use crate::memory::budget::{self, Charge};
+use crate::memory::mappings::{HUGE_PAGE, advise_huge_pages};
 use crate::worker::try_worker;
+use crate::{Var, memory, signals};
 
 const LARGEST: usize = 2 << 30;
 const SMALLEST: usize = 8 << 20;
@@ -21,6 +24,10 @@ const RESERVE: usize = 256 << 10;
 /// Only a deep recursion gets past this much, and so pays for huge pages.
 const SHALLOW: usize = 2 << 20;
 const SIGNAL_STACK: usize = 64 << 10;
+const OPEN: c_int = libc::PROT_READ | libc::PROT_WRITE;
+
+/// Ends the run with a failure.
+type Exit = extern "C" fn() -> !;
 
 /// Starts a thread with a large stack, whose pages cost nothing until used. If address space is
 /// limited, it gets one of `shares` equal parts of what is set aside for stacks.
@@ -50,17 +57,26 @@ fn address_space() -> usize {
 }
 
 pub struct Stack {
-    /// The lowest usable address. The guard page lies below.
+    /// The lowest address. The guard page lies below.
     end: usize,
     size: usize,
+    /// The lowest address that is open.
+    floor: Var<usize>,
+    /// For what has been opened since the start.
+    charge: Charge,
     /// Where the handler runs, and what the thread had for that before.
     _signal_stack: Vec<u8>,
     previous_signal_stack: libc::stack_t,
 }
 
 impl Stack {
-    pub fn of_this_thread() -> Self {
-        PREVIOUS_HANDLERS.get_or_init(|| FAULTS.map(install_handler));
+    /// `threads` is how many the run may have.
+    pub fn of_this_thread(threads: usize) -> Self {
+        signals::adopt_thread();
+        // The collector must not stop this thread while it is on the signal stack, so nothing is allowed.
+        signals::FAULTS
+            .into_iter()
+            .for_each(|fault| signals::install(fault, on_fault, libc::SA_ONSTACK, &[]));
         let mut signal_stack = Vec::<u8>::with_capacity(SIGNAL_STACK);
         let ours =
             libc::stack_t { ss_sp: signal_stack.as_mut_ptr().cast(), ss_flags: 0, ss_size: SIGNAL_STACK };
@@ -74,81 +90,117 @@ impl Stack {
             libc::sigaltstack(&ours, &mut previous);
             previous
         };
-        advise_huge_pages(end as usize, size.saturating_sub(SHALLOW));
-        Stack { end: end as usize, size, _signal_stack: signal_stack, previous_signal_stack }
+        let end = end as usize;
+        advise_huge_pages(end, size.saturating_sub(SHALLOW));
+        let (floor, charge) = (Var::new(end), Charge::default());
+        let stack = Stack { end, size, floor, charge, _signal_stack: signal_stack, previous_signal_stack };
+        // After a fork, the C library reuses the stacks of the parent's threads as they were.
+        protect(end, stack.top(), OPEN);
+        // A handler that the host has installed since ours might take the opening of a stack for a crash.
+        if signals::is_handled_by(libc::SIGSEGV, on_fault) {
+            let floor =
+                stack.boundary_below(stack.top(), SHALLOW.max(budget::for_shallow_stacks() / threads));
+            if protect(end, floor, libc::PROT_NONE) {
+                stack.floor.set(floor);
+            }
+        }
+        stack
     }
 
     pub fn top(&self) -> usize {
         self.end + self.size
     }
 
+    /// The bytes in use.
+    pub fn depth(&self) -> usize {
+        let here = 0u8;
+        self.top() - (&raw const here).addr()
+    }
+
     #[inline]
     pub fn require_room(&self) {
         let here = 0u8;
-        if (&raw const here as usize) < self.end + RESERVE {
-            stack_overflow();
+        if (&raw const here as usize) < self.floor.get() + RESERVE {
+            self.grow_or_fail();
         }
+    }
+
+    #[cold]
+    fn grow_or_fail(&self) {
+        if let Err(exit) = self.grow(self.floor.get()) {
+            exit();
+        }
+    }
+
+    /// Opens the stack to well below `address`.
+    fn grow(&self, address: usize) -> Result<(), Exit> {
+        let old = self.floor.get();
+        let new = self.boundary_below(address.min(old), SHALLOW.max((self.top() - old) / 8));
+        if new == old {
+            return Err(stack_overflow);
+        }
+        if !(self.charge.add(old - new) && protect(new, old, OPEN)) {
+            return Err(out_of_memory);
+        }
+        self.floor.set(new);
+        Ok(())
+    }
+
+    /// The start of a huge page at least `distance` below `address`, or the end of the stack.
+    fn boundary_below(&self, address: usize, distance: usize) -> usize {
+        let boundary = address.saturating_sub(distance) / HUGE_PAGE * HUGE_PAGE;
+        if boundary < self.end + RESERVE { self.end } else { boundary }
     }
 }
 
 impl Drop for Stack {
     fn drop(&mut self) {
+        // The C library may give the stack to another thread.
+        protect(self.end, self.floor.get(), OPEN);
         // SAFETY: it restores what the thread had.
         unsafe { libc::sigaltstack(&self.previous_signal_stack, null_mut()) };
     }
 }
 
-/// The signals that compiled code can raise: at the end of the stack, and on a processor that it was
-/// not compiled for.
-const FAULTS: [c_int; 2] = [libc::SIGSEGV, libc::SIGILL];
-
-static PREVIOUS_HANDLERS: OnceLock<[libc::sigaction; 2]> = OnceLock::new();
-
-fn install_handler(signal: c_int) -> libc::sigaction {
-    // SAFETY: the handler has the signature that `SA_SIGINFO` asks for.
-    unsafe {
-        let (mut action, mut previous): (libc::sigaction, _) = (zeroed(), zeroed());
-        action.sa_sigaction = on_fault as Handler as usize;
-        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
-        // The collector must not stop this thread while it is on the signal stack.
-        libc::sigfillset(&mut action.sa_mask);
-        libc::sigaction(signal, &action, &mut previous);
-        previous
-    }
+/// Sets the access to a part of this thread's stack, and tells whether that worked.
+fn protect(start: usize, end: usize, access: c_int) -> bool {
+    // SAFETY: no frame lies in a part that is closed.
+    start == end || unsafe { libc::mprotect(start as *mut c_void, end - start, access) } == 0
 }
-
-type Handler = extern "C" fn(c_int, &libc::siginfo_t, *mut c_void);
 
 extern "C" fn on_fault(signal: c_int, information: &libc::siginfo_t, context: *mut c_void) {
-    // SAFETY: a fault has an address.
-    let address = unsafe { information.si_addr() } as usize;
-    let (end, failure): (_, extern "C" fn() -> !) = match try_worker().map(|worker| worker.stack.end) {
-        Some(end) if signal == libc::SIGILL => (end, wrong_processor),
-        Some(end) if address.abs_diff(end) < RESERVE / 2 => (end, stack_overflow),
-        _ => return pass_on(signal, information, context),
+    let is_ours = signals::is_own_thread() && !signals::was_sent(information);
+    let Some(stack) = is_ours.then(try_worker).flatten().map(|worker| &worker.stack) else {
+        return signals::pass_on(signal, information, context);
     };
-    // Every scheduler lies above the reserve, so the frames in it are free to be overwritten.
     // SAFETY: the kernel passes the interrupted context, which is ours to change.
-    divert(unsafe { &mut *context.cast() }, end + RESERVE / 2, failure);
+    let interrupted = unsafe { &mut *context.cast() };
+    let address = match information.si_code {
+        // There was no room for the frame of another signal. The collector sends its own again.
+        libc::SI_KERNEL => stack_pointer(interrupted).wrapping_sub(SIGNAL_STACK),
+        // SAFETY: a fault has an address.
+        _ => unsafe { information.si_addr() }.addr(),
+    };
+    let outcome = match signal {
+        libc::SIGILL => Err(wrong_processor as Exit),
+        _ if (stack.end - RESERVE / 2..stack.floor.get()).contains(&address) => stack.grow(address),
+        _ => return signals::pass_on(signal, information, context),
+    };
+    if let Err(exit) = outcome {
+        // Every scheduler lies above the reserve, so the frames in it are free to be overwritten.
+        divert(interrupted, stack.floor.get() + RESERVE / 2, exit);
+    }
 }
 
-/// A fault that is not ours goes to whoever handled that before.
-fn pass_on(signal: c_int, information: &libc::siginfo_t, context: *mut c_void) {
-    let Some(handlers) = PREVIOUS_HANDLERS.get() else { return };
-    let previous = &handlers[usize::from(signal != FAULTS[0])];
-    // SAFETY: the flag says that the handler has this type. Any other action is restored, and the
-    // instruction then faults again.
-    unsafe {
-        if previous.sa_flags & libc::SA_SIGINFO != 0 && previous.sa_sigaction > libc::SIG_IGN {
-            std::mem::transmute::<usize, Handler>(previous.sa_sigaction)(signal, information, context);
-        } else {
-            libc::sigaction(signal, previous, null_mut());
-        }
-    }
+fn stack_pointer(context: &libc::ucontext_t) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    return context.uc_mcontext.gregs[libc::REG_RSP as usize] as usize;
+    #[cfg(target_arch = "aarch64")]
+    return context.uc_mcontext.sp as usize;
 }
 
 /// Makes the interrupted thread go on as if it had called `target` with this stack pointer.
-fn divert(context: &mut libc::ucontext_t, stack_pointer: usize, target: extern "C" fn() -> !) {
+fn divert(context: &mut libc::ucontext_t, stack_pointer: usize, target: Exit) {
     let registers = &mut context.uc_mcontext;
     #[cfg(target_arch = "x86_64")]
     {

@@ -5,6 +5,7 @@ use std::fmt::{self, Write};
 use crate::Var;
 use crate::abi::SiteId;
 use crate::failure::{fail, out_of_memory};
+use crate::io::numbers;
 use crate::memory;
 use crate::worker::worker;
 
@@ -160,14 +161,17 @@ pub extern "C" fn idopt_float_to_string(bits: u64) -> Text {
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_parse_int(text: Text, site: SiteId) -> i64 {
     worker().stack.require_room();
-    let exact = text.to_string().trim().parse().ok();
-    exact.unwrap_or_else(|| f64::from_bits(idopt_parse_float(text, site)).round() as i64)
+    let exact = numbers::int(&text.to_string());
+    exact.unwrap_or_else(|| {
+        let rounded = f64::from_bits(idopt_parse_float(text, site)).round();
+        let fits = rounded.abs() < i64::MAX as f64;
+        if fits { rounded as i64 } else { fail(site, || format!("'{text}' does not fit in an integer")) }
+    })
 }
 
-/// As in Fortran, `D` may start the exponent.
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_parse_float(text: Text, site: SiteId) -> u64 {
     worker().stack.require_room();
-    let value = text.to_string().trim().replace(['d', 'D'], "e").parse().ok();
+    let value = numbers::float(&text.to_string());
     value.map_or_else(|| fail(site, || format!("'{text}' is not a number")), f64::to_bits)
 }

@@ -58,7 +58,7 @@ pub fn try_worker() -> Option<&'static Worker> {
 impl Worker {
     /// Makes the current thread, which [`crate::stack::spawn`] started, a worker while `work` runs.
     pub fn enter<T>(run: &'static Run, work: impl FnOnce() -> T) -> T {
-        let stack = Stack::of_this_thread();
+        let stack = Stack::of_this_thread(run.threads);
         let _registration = Registration::new(stack.top(), run.threads);
         let worker = Worker {
             prompt: Var::new(null()),
@@ -121,11 +121,12 @@ impl Counters {
         self.max_iterations_in_flight.update(|most| most.max(iterations));
     }
 
-    fn absorb(&self, other: &Counters) {
-        self.add_heap_bytes(other.heap_bytes.get());
-        self.suspensions.update(|total| total + other.suspensions.get());
-        self.add_chunks(other.parallel_chunks.get());
-        self.note_in_flight(other.max_iterations_in_flight.get());
+    /// Moves the other's counts here.
+    pub fn absorb(&self, other: &Counters) {
+        self.add_heap_bytes(other.heap_bytes.take());
+        self.suspensions.update(|total| total + other.suspensions.take());
+        self.add_chunks(other.parallel_chunks.take());
+        self.note_in_flight(other.max_iterations_in_flight.take());
     }
 
     pub fn named(&self) -> [(&'static str, usize); 4] {

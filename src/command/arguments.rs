@@ -98,7 +98,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", value_parser = positive(), help_heading = "Running")]
     threads: Option<usize>,
 
-    /// Write an array result as .npy, or a tuple of arrays as .npz
+    /// Write an array result as .npy, .csv, .tsv or .txt, or a tuple as .npz
     #[arg(long, value_name = "FILE", conflicts_with_all = WITHOUT_A_RUN, help_heading = "Running")]
     pub out: Option<PathBuf>,
 
@@ -242,7 +242,9 @@ fn positive() -> RangedU64ValueParser<usize> {
 fn mark_if_number(argument: OsString) -> OsString {
     match argument.to_str() {
         Some(text)
-            if text.starts_with('-') && text.parse::<f64>().is_ok() && text.parse::<i64>().is_err() =>
+            if text.starts_with('-')
+                && idopt_rt::read_float(text).is_some()
+                && text.parse::<i64>().is_err() =>
         {
             format!("{NUMBER_MARK}{text}").into()
         }

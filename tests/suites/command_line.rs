@@ -1,5 +1,7 @@
 //! The `idopt` command as a user meets it: options, exit statuses and the files that it writes.
 
+mod runtime;
+
 use std::fs;
 use std::path::PathBuf;
 use std::process::Command;

@@ -130,7 +130,7 @@ impl<'c> Body<'_, 'c> {
             RuntimeCall::ParseFloat => Service::ParseFloat,
             RuntimeCall::Domain(call) => return vec![self.domain_call(call, operands, results[0])],
         };
-        let takes_void = matches!(call, RuntimeCall::Clock | RuntimeCall::Flush | RuntimeCall::NewStream);
+        let takes_void = matches!(call, RuntimeCall::Clock | RuntimeCall::NewStream);
         let operands = if takes_void { &[] } else { operands };
         let mut arguments: Vec<_> =
             self.words(operands).into_iter().map(|word| self.code.to_bits(word)).collect();

@@ -181,7 +181,7 @@ pub enum RuntimeCall {
     WriteString,
     /// `void -> float`: seconds on a monotonic clock.
     Clock,
-    /// `void -> status`: sends on what has been written to standard output, by foreign code too.
+    /// `stream -> status`: sends on what has been written; to standard output, by foreign code too.
     Flush,
     /// `string -> int`; fails unless the text is a number, which it rounds.
     ParseInt,

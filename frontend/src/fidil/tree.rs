@@ -209,6 +209,7 @@ pub enum Standard {
     Write {
         ends_line: bool,
     },
+    Flush,
     /// Fails with its operands as the message.
     Fail,
 }

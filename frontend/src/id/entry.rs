@@ -3,6 +3,7 @@
 use idopt_core::{Mutability, Span};
 
 use super::context::{Binder, Context, Scheme};
+use super::library;
 use super::tree::{Block, Expr, ExprKind, Pattern, PatternKind, Role};
 use super::types::{Head, Shower, Type};
 use crate::{Diagnostic, limits};
@@ -21,6 +22,19 @@ pub fn apply(context: &mut Context, program: &mut Expr) -> Vec<Binder> {
     let entry = std::mem::replace(&mut block.result, Expr::void(span));
     block.result = Expr { ty: program.ty, ..Expr::apply(entry, arguments, span) };
     reader.parameters
+}
+
+/// A result of type `f_status` prints nothing, so `F_err` must fail the run to be seen at all.
+pub fn fail_on_error_status(context: &mut Context, program: &mut Expr) {
+    if context.types.head(program.ty) != Some(Head::Data(context.library.data("f_status"))) {
+        return;
+    }
+    let ExprKind::Block(block) = &mut program.kind else { unreachable!("a program is a block") };
+    let span = block.result.span;
+    let check = library::variable(context, "~final_status").expect("the library declares it");
+    let check = Expr { ty: context.scheme(check).ty, ..Expr::variable(check, span) };
+    let status = std::mem::replace(&mut block.result, Expr::void(span));
+    block.result = Expr { ty: program.ty, ..Expr::apply(check, vec![status], span) };
 }
 
 /// The entry's parameters as they are written, where that is known.

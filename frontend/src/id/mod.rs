@@ -32,6 +32,7 @@ pub fn compile(request: &Request, settings: &Settings, reading: &mut Reading) ->
     let (mut context, mut program) = parsed.analyse(true, arguments, reading)?;
     let applied = request.expression.is_none() || request.has_arguments;
     let parameters = if applied { entry::apply(&mut context, &mut program) } else { Vec::new() };
+    entry::fail_on_error_status(&mut context, &mut program);
     context.refuse_errors()?;
     lower::program(&mut context, &program, &parameters).map_err(Failure::Rejected)
 }

@@ -106,6 +106,7 @@ impl Builtin {
             "new_stream" => (call(NewStream), &[Void], &[Handle]),
             "attach" => (call(Attach), &[Handle, String, Integer], &[Integer]),
             "close" => (call(Close), &[Handle], &[Integer]),
+            "flush" => (call(Flush), &[Handle], &[Integer]),
             "peek" => (call(PeekChar), &[Handle], &[Char, Integer]),
             "get_char" => (call(ReadChar), &[Handle], &[Char, Integer]),
             "get_number" => (call(ReadFloat), &[Handle], &[Number, Integer]),

@@ -11,8 +11,8 @@ use crate::run::threads_from_environment;
 const OPTIONS: &str = "\
 Options:
   --threads N     Worker threads; also IDOPT_THREADS. Default: the cores available
-  --loop-bound K  The bound of loops that state none
-  --out FILE      Write an array result as .npy, or a tuple of arrays as .npz
+  --loop-bound K  How many iterations may wait at once in a loop that states no bound
+  --out FILE      Write an array result as .npy, .csv, .tsv or .txt, or a tuple as .npz
   --repeat N      Time N runs of the computation
   --json          Print the result, the times and the counters as JSON
   --stats         Print counters on standard error after the run

@@ -48,11 +48,9 @@ pub unsafe extern "C" fn idopt_call(program: &Program, words: *const u64, count:
         unsafe { std::slice::from_raw_parts(words, count) }.split_last().expect("there is one");
     let outcome = threads_from_environment().map_err(Stop::usage).and_then(|threads| {
         let run = Run::new(program, Console::of_process(), threads, None);
+        run.streams().reports_closed_pipe = true;
         // SAFETY: as the caller promises.
-        let outcome = run.perform(|| unsafe { execute(program, Parameters(words)) });
-        // The results have gone to the caller, whether or not the output can be written.
-        let _ = run.streams().finish("");
-        outcome
+        run.perform(|| unsafe { execute(program, Parameters(words)) })
     });
     // SAFETY: as the caller promises.
     if let Some(place) = unsafe { (*message_place as *mut *mut c_void).as_mut() } {
@@ -76,6 +74,8 @@ unsafe fn execute(program: &Program, mut parameters: Parameters) -> Result<(), S
         if description.prints_result { description.result.leaves().unwrap_or_default() } else { Vec::new() };
     // SAFETY: the words are the results, which have these leaves.
     evaluate(program.entry, words, |words| unsafe { Array::check_complete(&leaves, words) })?;
+    // A call that fails gives no result.
+    worker().run.streams().finish().map_err(|_| Stop::AFTER_LOST_OUTPUT)?;
     // SAFETY: as above, and as the caller of `idopt_call` promises.
     unsafe { give_results(&leaves, words, &mut parameters) }
 }

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use crate::Var;
 use crate::abi::Routine;
-use crate::failure::Failure;
+use crate::failure::{Failure, Outcome};
 use crate::memory::{self, Gc};
 use crate::profile::{OUTSIDE_LOOPS, idopt_note_loop};
 use crate::tasks::level::{Level, protect, schedule};
@@ -29,21 +29,21 @@ fn prepare(fill: impl FnOnce(Words) -> Result<(), String>) -> Result<Result<Word
     })
 }
 
-/// Runs the entry, and gives what `inspect` makes of its results and how long they took to compute.
-fn evaluate<T>(
+/// Runs the entry, has `check` pass its results, and gives how long they took to compute.
+fn evaluate(
     entry: &'static Routine,
     words: Words,
-    inspect: impl Fn(Words) -> Result<T, Gc<Failure>>,
-) -> Result<(T, Duration), Gc<Failure>> {
-    let (start, mut answer) = (Instant::now(), None);
-    let mut conclude = |level: &Level| match (start.elapsed(), inspect(words)) {
+    check: impl Fn(Words) -> Outcome,
+) -> Result<Duration, Gc<Failure>> {
+    let (start, mut time) = (Instant::now(), Duration::ZERO);
+    let mut conclude = |level: &Level| {
+        time = start.elapsed();
         // What is missing may be held up by a default bound alone.
-        (_, Err(_)) if level.widen() => None,
-        (time, inspected) => Some(inspected.map(|inspected| answer = Some((inspected, time)))),
+        Some(check(words)).filter(|checked| checked.is_ok() || !level.widen())
     };
     let idle = idopt_note_loop(OUTSIDE_LOOPS);
     // SAFETY: `prepare` made the buffer for the entry.
     let outcome = unsafe { schedule(entry, words.as_ptr().cast_mut().cast(), &mut conclude) };
     idopt_note_loop(idle);
-    outcome.map(|()| answer.expect("a run that succeeds has concluded"))
+    outcome.map(|()| time)
 }

@@ -21,17 +21,17 @@ impl Timings {
         (sorted[0], median, (sorted[last] - sorted[0]) / median.max(f64::MIN_POSITIVE))
     }
 
-    pub fn json(&self, result: &str, threads: usize, counters: &[(&str, usize)]) -> String {
+    /// The members of `--json` that follow the result.
+    pub fn json_members(&self, threads: usize, counters: &[(&str, usize)]) -> String {
         let (minimum, median, spread) = self.summary();
         let mut json = format!(
-            "{{\"result\": {}, \"threads\": {threads}, \"runs\": {}, \"minimum\": {minimum:?}, \"median\": {median:?}, \
+            "\"threads\": {threads}, \"runs\": {}, \"minimum\": {minimum:?}, \"median\": {median:?}, \
              \"spread\": {spread:?}, \"seconds\": {:?}",
-            quoted(result),
             self.0.len(),
             self.0
         );
         counters.iter().for_each(|(name, count)| _ = write!(json, ", \"{name}\": {count}"));
-        json + "}"
+        json
     }
 }
 
@@ -46,13 +46,17 @@ impl fmt::Display for Timings {
     }
 }
 
-fn quoted(text: &str) -> String {
-    let escaped = text.chars().map(|character| match character {
-        '"' | '\\' => format!("\\{character}"),
-        ..' ' => format!("\\u{:04x}", u32::from(character)),
-        _ => character.into(),
-    });
-    format!("\"{}\"", escaped.collect::<String>())
+/// Escapes what is written to it for the inside of a JSON string.
+pub struct JsonString<W>(pub W);
+
+impl<W: Write> Write for JsonString<W> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        text.chars().try_for_each(|character| match character {
+            '"' | '\\' => write!(self.0, "\\{character}"),
+            ..' ' => write!(self.0, "\\u{:04x}", u32::from(character)),
+            _ => self.0.write_char(character),
+        })
+    }
 }
 
 #[cfg(test)]
@@ -67,9 +71,16 @@ mod tests {
 
     #[test]
     fn json_escapes_the_result() {
+        let mut escaped = JsonString(String::new());
+        escaped.write_str("\"a\\\n").unwrap();
+        assert_eq!(escaped.0, r#"\"a\\\u000a"#);
+    }
+
+    #[test]
+    fn json_has_the_times_and_the_counters() {
         assert_eq!(
-            Timings(vec![0.5]).json("\"a\\\n", 2, &[("suspensions", 7)]),
-            r#"{"result": "\"a\\\u000a", "threads": 2, "runs": 1, "minimum": 0.5, "median": 0.5, "spread": 0.0, "seconds": [0.5], "suspensions": 7}"#
+            Timings(vec![0.5]).json_members(2, &[("suspensions", 7)]),
+            r#""threads": 2, "runs": 1, "minimum": 0.5, "median": 0.5, "spread": 0.0, "seconds": [0.5], "suspensions": 7"#
         );
     }
 }

@@ -1,6 +1,6 @@
 //! Reading the entry's arguments from the command line.
 
-use super::npy;
+use super::{npy, numbers};
 use crate::Var;
 use crate::abi::array_flags::TRACED;
 use crate::array::{Array, Dimension};
@@ -30,9 +30,9 @@ pub fn read(parameters: &[Field], typed: &[String], words: &[Var<u64>]) -> Resul
 fn read_one(shape: &Shape, text: &str) -> Result<u64, String> {
     let bits = match (shape, shape.leaves().as_deref()) {
         (Shape::Scalar(Scalar::String | Scalar::Symbol), _) => Some(Text::from(text).bits()),
-        (Shape::Scalar(Scalar::Int), _) => text.parse::<i64>().ok().map(|value| value as u64),
-        (Shape::Scalar(Scalar::Float), _) => text.parse().ok().map(f64::to_bits),
-        (Shape::Scalar(Scalar::Bool), _) => text.to_lowercase().parse::<bool>().ok().map(u64::from),
+        (Shape::Scalar(Scalar::Int), _) => numbers::int(text).map(|value| value as u64),
+        (Shape::Scalar(Scalar::Float), _) => numbers::float(text).map(f64::to_bits),
+        (Shape::Scalar(Scalar::Bool), _) => text.trim().to_lowercase().parse::<bool>().ok().map(u64::from),
         (Shape::Scalar(Scalar::Char), _) => text.parse::<char>().ok().map(u64::from),
         (Shape::Scalar(Scalar::Void), _) => (text == "()").then_some(0),
         (Shape::Array(..), Some(&[leaf])) if leaf.is_numeric() => Some(

@@ -39,6 +39,10 @@ impl Attached {
         })
     }
 
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
     pub fn is_nameless(&self) -> bool {
         self.name.is_none()
     }

@@ -3,7 +3,10 @@
 pub mod arguments;
 mod attached;
 pub mod console;
+pub mod destination;
 pub mod npy;
+mod npy_header;
+pub mod numbers;
 pub mod print;
 mod reader;
 pub mod streams;

@@ -1,35 +1,27 @@
 //! Arrays from and to NumPy's files.
 
-use std::fs::{self, File};
-use std::io::{self, BufReader, BufWriter, ErrorKind, Read, Seek, Write};
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, ErrorKind, Seek, Write};
 
 use npyz::{AutoSerialize, DType, Deserialize, NpyFile, Order, TypeChar, WriteOptions, WriterBuilder};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
+use super::npy_header;
 use crate::Var;
 use crate::array::{Array, Dimension};
-use crate::description::{Description, Leaf, Scalar};
-use crate::failure::{Outcome, out_of_memory};
+use crate::description::{Leaf, Scalar};
+use crate::failure::out_of_memory;
 use crate::memory::{self, Gc};
 
 const BUFFER_BYTES: usize = 256 << 10;
-/// The magic string, the version and a header of a length that NumPy itself would still read.
-const MOST_HEADER_BYTES: u64 = 12 + 10_000;
 
 /// Reads an array of ints, floats or bools, with lower bounds 1.
 pub fn read(path: &str, Leaf { scalar, rank }: Leaf) -> Result<Gc<Array>, String> {
     let file = File::open(path).map_err(|error| format!("it cannot be opened: {error}"))?;
     let metadata = file.metadata().map_err(|error| error.to_string())?;
     let mut reader = BufReader::with_capacity(BUFFER_BYTES, file);
-    let header =
-        npyz::NpyHeader::from_reader(reader.by_ref().take(MOST_HEADER_BYTES)).map_err(|error| match error
-            .kind()
-        {
-            ErrorKind::UnexpectedEof => "it is truncated, or is not a .npy file".into(),
-            _ => format!("it is not a .npy file ({})", error.to_string().lines().next().unwrap_or_default()),
-        })?;
+    let header = npy_header::read(&mut reader)?;
     let shape = header.shape().to_vec();
     if shape.len() != rank {
         return Err(format!(
@@ -138,73 +130,17 @@ impl Position {
     }
 }
 
-/// Where `--out` puts the result: one array or number as `.npy`, and several as `.npz`.
-pub struct Destination {
-    path: PathBuf,
-    /// The file that is written and then renamed. A device or a pipe has none.
-    draft: Option<PathBuf>,
-    leaves: Vec<Leaf>,
-    is_archive: bool,
+/// Writes the members `arr_0`, `arr_1` and so on, as `numpy.savez` does. Each word is what its leaf says.
+pub fn write_archive(leaves: &[Leaf], words: &[Var<u64>], file: File) -> io::Result<()> {
+    let mut archive = ZipWriter::new_stream(file);
+    for (at, (&leaf, word)) in leaves.iter().zip(words).enumerate() {
+        archive.start_file(format!("arr_{at}.npy"), SimpleFileOptions::default().large_file(true))?;
+        write_leaf(leaf, word, &mut archive)?;
+    }
+    Ok(archive.finish().map(drop)?)
 }
 
-impl Destination {
-    /// Refuses now what would otherwise be refused after the run.
-    pub fn new(path: &Path, description: &Description) -> Result<Self, String> {
-        let leaves = description.result.leaves().filter(|leaves| leaves.iter().all(Leaf::is_numeric));
-        let leaves = leaves.ok_or("--out needs a result that is an array of ints, floats or bools, or a tuple of such arrays and numbers")?;
-        let has_suffix = |suffix: &str| path.extension().is_some_and(|own| own == suffix);
-        if leaves.len() > 1 && has_suffix("npy") {
-            return Err(format!("the result has {} parts, so --out needs a .npz file", leaves.len()));
-        }
-        let is_archive = leaves.len() > 1 || has_suffix("npz");
-        let path = path.canonicalize().unwrap_or_else(|_| path.into());
-        let is_special = path.metadata().is_ok_and(|existing| !existing.is_file() && !existing.is_dir());
-        let draft = (!is_special).then(|| path.with_added_extension(format!("{}.part", std::process::id())));
-        let destination = Destination { path, draft, leaves, is_archive };
-        let probe = match &destination.draft {
-            _ if destination.path.is_dir() => Err(ErrorKind::IsADirectory.into()),
-            Some(draft) => File::create_new(draft).and_then(|_| fs::remove_file(draft)),
-            None => Ok(()),
-        };
-        probe.map_err(|error| destination.complaint(error))?;
-        Ok(destination)
-    }
-
-    /// `words` are the entry's results, here and below.
-    pub fn check_complete(&self, words: &[Var<u64>]) -> Outcome {
-        // SAFETY: the leaves are those of the results.
-        unsafe { Array::check_complete(&self.leaves, words) }
-    }
-
-    pub fn write(&self, words: &[Var<u64>]) -> Result<(), String> {
-        let written = match &self.draft {
-            None => File::create(&self.path).and_then(|file| self.write_to(file, words)),
-            Some(draft) => File::create_new(draft).and_then(|file| {
-                let written = self.write_to(file, words).and_then(|()| fs::rename(draft, &self.path));
-                written.inspect_err(|_| drop(fs::remove_file(draft)))
-            }),
-        };
-        written.map_err(|error| self.complaint(error))
-    }
-
-    fn write_to(&self, mut file: File, words: &[Var<u64>]) -> io::Result<()> {
-        if !self.is_archive {
-            return write_leaf(self.leaves[0], &words[0], &mut file);
-        }
-        let mut archive = ZipWriter::new_stream(file);
-        for (at, (&leaf, word)) in self.leaves.iter().zip(words).enumerate() {
-            archive.start_file(format!("arr_{at}.npy"), SimpleFileOptions::default().large_file(true))?;
-            write_leaf(leaf, word, &mut archive)?;
-        }
-        Ok(archive.finish().map(drop)?)
-    }
-
-    fn complaint(&self, error: io::Error) -> String {
-        format!("cannot write '{}': {error}", self.path.display())
-    }
-}
-
-fn write_leaf(leaf: Leaf, word: &Var<u64>, out: &mut dyn Write) -> io::Result<()> {
+pub fn write_leaf(leaf: Leaf, word: &Var<u64>, out: &mut dyn Write) -> io::Result<()> {
     fn write<T: AutoSerialize>(
         shape: &[u64],
         values: impl Iterator<Item = T>,

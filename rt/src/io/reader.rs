@@ -2,11 +2,19 @@
 
 use std::io::{ErrorKind, Read};
 
+use super::numbers::{self, BYTE_ORDER_MARK};
+
+/// No float has more characters that are not digits: `infinity`, and one to see that the word ends.
+const MOST_NON_DIGITS: usize = 9;
+
 /// Why an operation on a stream did not succeed. The numbers are the program's status codes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     Error = 1,
     End = 2,
+    // These end the run instead.
+    OutOfMemory,
+    ClosedPipe,
 }
 
 /// It keeps what it has read, so that any stream can look ahead and seek.
@@ -35,6 +43,9 @@ impl Reader {
             let mut block = [0; 16 << 10];
             match self.source.read(&mut block) {
                 Ok(0) => self.exhausted = Some(Fault::End),
+                Ok(count) if self.bytes.try_reserve(count).is_err() => {
+                    self.exhausted = Some(Fault::OutOfMemory)
+                }
                 Ok(count) => self.bytes.extend(&block[..count]),
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(_) => self.exhausted = Some(Fault::Error),
@@ -68,53 +79,75 @@ impl Reader {
         self.peek().ok().filter(|&character| accept(character)).and_then(|_| self.read_char().ok())
     }
 
-    fn read_while(&mut self, accept: impl Fn(char) -> bool) -> String {
-        std::iter::from_fn(|| self.read_if(&accept)).collect()
+    fn skip_blanks(&mut self) {
+        while self.read_if(numbers::is_blank).is_some() {}
     }
 
+    /// A line ends with LF, CR LF or CR.
     pub fn read_line(&mut self) -> Result<String, Fault> {
+        if self.cursor.byte == 0 {
+            self.read_if(|character| character == BYTE_ORDER_MARK);
+        }
         self.peek()?;
-        let line = self.read_while(|character| character != '\n');
-        self.read_if(|_| true);
+        let mut line = String::new();
+        while let Some(character) = self.read_if(|character| !matches!(character, '\n' | '\r')) {
+            line.try_reserve(character.len_utf8()).map_err(|_| Fault::OutOfMemory)?;
+            line.push(character);
+        }
+        self.read_if(|character| character == '\r');
+        self.read_if(|character| character == '\n');
         Ok(line)
     }
 
-    /// A sign and digits, with white space allowed before each.
-    fn read_whole_part(&mut self) -> Result<String, Fault> {
-        self.read_while(char::is_whitespace);
+    /// Reads the sign of a number, with white space allowed on both sides, and tells whether it is a minus.
+    fn read_sign(&mut self) -> Result<bool, Fault> {
+        self.skip_blanks();
         self.peek()?;
-        let sign = self.read_sign();
-        self.read_while(char::is_whitespace);
-        Ok(sign + &self.read_digits().ok_or(Fault::Error)?)
+        let sign = self.read_if(|character| matches!(character, '+' | '-'));
+        self.skip_blanks();
+        match self.peek() {
+            Ok('+' | '-') => Err(Fault::Error),
+            _ => Ok(sign == Some('-')),
+        }
     }
 
-    fn read_sign(&mut self) -> String {
-        self.read_if(|character| matches!(character, '+' | '-')).into_iter().collect()
+    /// The ASCII characters from here on that `accept` takes. They stay unread.
+    fn look_ahead(&mut self, mut accept: impl FnMut(u8) -> bool) -> &[u8] {
+        let mut end = self.cursor.byte;
+        while self.byte(end).is_ok_and(&mut accept) {
+            end += 1;
+        }
+        &self.bytes[self.cursor.byte..end]
     }
 
-    fn read_digits(&mut self) -> Option<String> {
-        Some(self.read_while(|character| character.is_ascii_digit())).filter(|digits| !digits.is_empty())
+    fn skip_ascii(&mut self, count: usize) {
+        self.cursor = Cursor { byte: self.cursor.byte + count, character: self.cursor.character + count };
     }
 
     pub fn read_int(&mut self) -> Result<i64, Fault> {
-        self.read_whole_part()?.parse().map_err(|_| Fault::Error)
+        let sign = if self.read_sign()? { -1 } else { 1 };
+        let digits = self.look_ahead(|byte| byte.is_ascii_digit());
+        let magnitude = str::from_utf8(digits).ok().and_then(|digits| digits.parse::<u64>().ok());
+        let length = digits.len();
+        self.skip_ascii(length);
+        magnitude.and_then(|magnitude| (sign * i128::from(magnitude)).try_into().ok()).ok_or(Fault::Error)
     }
 
-    /// An exponent is accepted too, so that whatever is printed reads back.
     pub fn read_float(&mut self) -> Result<f64, Fault> {
-        let mut text = self.read_whole_part()?;
-        if let Some(point) = self.read_if(|character| character == '.') {
-            text.push(point);
-            text.extend(self.read_digits());
-        }
-        let before_exponent = self.cursor;
-        if self.read_if(|character| matches!(character, 'e' | 'E')).is_some() {
-            match (self.read_sign(), self.read_digits()) {
-                (sign, Some(digits)) => text += &format!("e{sign}{digits}"),
-                _ => self.cursor = before_exponent,
-            }
-        }
-        text.parse().map_err(|_| Fault::Error)
+        let is_negative = self.read_sign()?;
+        let mut non_digits = 0;
+        let candidate = self.look_ahead(|byte| {
+            non_digits += usize::from(!byte.is_ascii_digit());
+            non_digits <= MOST_NON_DIGITS && (byte.is_ascii_alphanumeric() || b".+-".contains(&byte))
+        });
+        let (magnitude, length) = numbers::leading_float(candidate).ok_or(Fault::Error)?;
+        self.skip_ascii(length);
+        Ok(if is_negative { -magnitude } else { magnitude })
+    }
+
+    /// Whether some of the source could not be kept, so that what was last read may be cut short.
+    pub fn is_out_of_memory(&self) -> bool {
+        self.exhausted == Some(Fault::OutOfMemory)
     }
 
     /// Puts `text` in place of the bytes that come next, and moves past it. Returns where it starts.
@@ -148,14 +181,28 @@ mod tests {
 
     #[test]
     fn numbers_stop_where_their_syntax_does() {
-        let mut reader = Reader::new(&b" - 12 3.e2 4.5else 99999999999999999999 \n"[..]);
+        let mut reader = Reader::new(&b" - 12 3.e2 4.5else\n99999999999999999999 \n"[..]);
         assert_eq!(reader.read_int(), Ok(-12));
         assert_eq!(reader.read_float(), Ok(300.0));
         assert_eq!(reader.read_float(), Ok(4.5));
         assert_eq!(reader.read_int(), Err(Fault::Error));
-        assert_eq!(reader.read_while(char::is_alphabetic), "else");
+        assert_eq!(reader.read_line().as_deref(), Ok("else"));
         assert_eq!(reader.read_int(), Err(Fault::Error));
         assert_eq!(reader.read_int(), Err(Fault::End));
+    }
+
+    #[test]
+    fn lines_lose_their_ends_and_the_byte_order_mark() {
+        let mut reader = Reader::new("\u{feff}a\r\n\r\nb\rc\n\nd".as_bytes());
+        let lines: Vec<_> = std::iter::from_fn(|| reader.read_line().ok()).collect();
+        assert_eq!(lines, ["a", "", "b", "c", "", "d"]);
+    }
+
+    #[test]
+    fn a_number_has_one_sign_and_any_size_that_fits() {
+        let mut reader = Reader::new(&b"-9223372036854775808 9223372036854775808 -infinity--1"[..]);
+        assert_eq!((reader.read_int(), reader.read_int()), (Ok(i64::MIN), Err(Fault::Error)));
+        assert_eq!((reader.read_float(), reader.read_float()), (Ok(f64::NEG_INFINITY), Err(Fault::Error)));
     }
 
     #[test]

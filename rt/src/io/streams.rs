@@ -6,17 +6,25 @@ use std::path::Path;
 use std::sync::MutexGuard;
 
 use super::attached::{Attached, Mode};
-use super::console::Console;
+use super::console::{Console, flush_foreign_output};
 use super::reader::{Fault, Reader};
 use crate::abi::SiteId;
-use crate::failure::{CLOSED_PIPE, fail};
+use crate::failure::{CLOSED_PIPE, fail, out_of_memory};
 use crate::tasks::task::{self, Wait, raise};
 use crate::text::{Text, character};
 use crate::worker::worker;
 
+/// A long string is converted and written in pieces of this many characters.
+const PIECE: usize = 16 << 10;
+
 pub struct Streams {
     pub console: Console,
     table: Vec<Stream>,
+    /// What the first output that the system refused was for, and why. The program gets a status at the
+    /// time, and the run fails at its end.
+    first_loss: Option<String>,
+    /// A command ends quietly when nothing reads its output any more, but a function must say why it failed.
+    pub reports_closed_pipe: bool,
 }
 
 enum Stream {
@@ -24,7 +32,10 @@ enum Stream {
     StandardOutput,
     StandardError,
     Input(Reader),
-    File(BufWriter<File>),
+    File {
+        file: BufWriter<File>,
+        name: String,
+    },
     /// Writes into a string of a fixed length.
     Text {
         written: Vec<char>,
@@ -36,6 +47,18 @@ enum Stream {
     /// Closed. It keeps its nameless file, to be attached again.
     Detached(Attached),
     Closed,
+}
+
+impl Stream {
+    /// What a message calls a stream that writes.
+    fn name(&self) -> String {
+        match self {
+            Stream::StandardError => "to standard error".into(),
+            Stream::File { name, .. } => format!("'{name}'"),
+            Stream::Attached(file) => format!("'{}'", file.name().unwrap_or_default()),
+            _ => "the output".into(),
+        }
+    }
 }
 
 /// A value, which means something only if the status is 0.
@@ -51,8 +74,14 @@ impl Reply {
     }
 }
 
+/// The lock on the streams is not held here, as this may end the run.
 fn status(outcome: Result<(), Fault>) -> u64 {
-    outcome.err().map_or(0, |fault| fault as u64)
+    match outcome {
+        Ok(()) => 0,
+        Err(Fault::OutOfMemory) => out_of_memory(),
+        Err(Fault::ClosedPipe) => raise(&CLOSED_PIPE),
+        Err(fault) => fault as u64,
+    }
 }
 
 impl From<io::Error> for Fault {
@@ -69,20 +98,71 @@ fn streams() -> MutexGuard<'static, Streams> {
 
 impl Streams {
     pub fn new(console: Console) -> Self {
-        Streams { console, table: vec![Stream::StandardInput, Stream::StandardOutput, Stream::StandardError] }
+        let table = vec![Stream::StandardInput, Stream::StandardOutput, Stream::StandardError];
+        Streams { console, table, first_loss: None, reports_closed_pipe: false }
     }
 
-    /// Prints the result, if there is one, and flushes everything.
-    pub fn finish(&mut self, result: &str) -> io::Result<()> {
-        let files = self.table.iter_mut().try_for_each(|stream| match stream {
-            Stream::File(file) => file.flush(),
-            Stream::Attached(file) => file.flush(),
-            _ => Ok(()),
-        });
-        if !result.is_empty() {
-            self.console.write_line(result)?;
+    /// Lets `print` write the result as a line of standard output.
+    pub fn write_result(&mut self, print: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
+        let written = self.console.write_result(print);
+        let _ = self.note_loss(&Stream::StandardOutput.name(), written);
+    }
+
+    /// Flushes everything, and gives a message if any output of the run was lost.
+    pub fn finish(&mut self) -> Result<(), String> {
+        (0..self.table.len()).for_each(|stream| _ = self.flush(stream));
+        // The program may have closed standard output before the result was printed.
+        let flushed = self.console.flush();
+        let _ = self.note_loss(&Stream::StandardOutput.name(), flushed);
+        self.first_loss.clone().map_or(Ok(()), Err)
+    }
+
+    /// Leaves only standard error. A buffer that is dropped later would try its failed write again, on a
+    /// thread where that may raise a signal.
+    pub fn close_all(&mut self) {
+        self.table.clear();
+        self.console.close_output();
+    }
+
+    fn note_loss(&mut self, name: &str, outcome: io::Result<()>) -> Result<(), Fault> {
+        outcome.map_err(|error| {
+            let is_closed_pipe =
+                error.kind() == ErrorKind::BrokenPipe && name == Stream::StandardOutput.name();
+            if !is_closed_pipe || self.reports_closed_pipe {
+                self.first_loss.get_or_insert_with(|| format!("cannot write {name}: {error}"));
+            }
+            if is_closed_pipe { Fault::ClosedPipe } else { Fault::Error }
+        })
+    }
+
+    fn note_loss_on(&mut self, stream: usize, outcome: io::Result<()>) -> Result<(), Fault> {
+        outcome.or_else(|error| self.note_loss(&self.table[stream].name(), Err(error)))
+    }
+
+    fn flush(&mut self, stream: usize) -> Result<(), Fault> {
+        let flushed = match self.table.get_mut(stream) {
+            None | Some(Stream::Closed | Stream::Detached(_) | Stream::Text { is_closed: true, .. }) => {
+                return Err(Fault::Error);
+            }
+            Some(Stream::StandardOutput) => self.console.flush(),
+            Some(Stream::File { file, .. }) => file.flush(),
+            Some(Stream::Attached(file)) => file.flush(),
+            Some(_) => Ok(()),
+        };
+        self.note_loss_on(stream, flushed)
+    }
+
+    fn close(&mut self, stream: usize) -> Result<(), Fault> {
+        let flushed = self.flush(stream);
+        match self.table.get_mut(stream) {
+            None | Some(Stream::Detached(_)) => {}
+            Some(Stream::Text { is_closed, .. }) => *is_closed = true,
+            Some(open) => match std::mem::replace(open, Stream::Closed) {
+                Stream::Attached(file) if file.is_nameless() => *open = Stream::Detached(file),
+                _ => {}
+            },
         }
-        self.console.flush().and(files)
+        flushed
     }
 
     fn add(&mut self, stream: Stream) -> u64 {
@@ -103,25 +183,28 @@ impl Streams {
         }
     }
 
-    fn write(&mut self, stream: usize, text: &str) -> io::Result<()> {
-        match self.table.get_mut(stream) {
+    fn write(&mut self, stream: usize, text: &str) -> Result<(), Fault> {
+        let written = match self.table.get_mut(stream) {
             Some(Stream::StandardOutput) => self.console.write(text),
             Some(Stream::StandardError) => self.console.write_error(text),
-            Some(Stream::File(file)) => file.write_all(text.as_bytes()),
+            Some(Stream::File { file, .. }) => file.write_all(text.as_bytes()),
             Some(Stream::Attached(file)) => file.write(text),
             Some(Stream::Text { written, position, length, is_closed: false }) => {
                 for character in text.chars() {
                     if position == length {
-                        return Err(ErrorKind::StorageFull.into());
+                        return Err(if written.len() == *length { Fault::End } else { Fault::Error });
                     }
-                    written.resize(written.len().max(*position + 1), '\0');
+                    let missing = (*position + 1).saturating_sub(written.len());
+                    written.try_reserve(missing).map_err(|_| Fault::OutOfMemory)?;
+                    written.resize(written.len() + missing, '\0');
                     written[*position] = character;
                     *position += 1;
                 }
                 Ok(())
             }
-            _ => Err(ErrorKind::Unsupported.into()),
-        }
+            _ => return Err(Fault::Error),
+        };
+        self.note_loss_on(stream, written)
     }
 
     /// Whether a string stream is full or closed.
@@ -135,11 +218,11 @@ impl Streams {
 pub extern "C" fn idopt_open_file(name: Text, mode: u64) -> Reply {
     let mut streams = streams();
     let name = name.to_string();
-    let writing = |file| Stream::File(BufWriter::new(file));
+    let writing = |file| Stream::File { file: BufWriter::new(file), name: name.clone() };
     let opened = match mode {
-        0 => File::open(name).map(|file| Stream::Input(Reader::new(file))),
-        1 => File::create(name).map(writing),
-        _ => File::options().append(true).create(true).open(name).map(|mut file| {
+        0 => File::open(&name).map(|file| Stream::Input(Reader::new(file))),
+        1 => File::create(&name).map(writing),
+        _ => File::options().append(true).create(true).open(&name).map(|mut file| {
             // The position is then right before the first write too. A pipe has none.
             let _ = file.seek(SeekFrom::End(0));
             writing(file)
@@ -210,24 +293,7 @@ fn wake_readers_if_complete(stream: usize) {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_close(stream: usize) -> u64 {
-    let outcome = match streams().table.get_mut(stream) {
-        None | Some(Stream::Closed | Stream::Detached(_) | Stream::Text { is_closed: true, .. }) => {
-            Err(Fault::Error)
-        }
-        Some(Stream::Text { is_closed, .. }) => {
-            *is_closed = true;
-            Ok(())
-        }
-        Some(open) => match std::mem::replace(open, Stream::Closed) {
-            Stream::File(mut file) => file.flush().map_err(Fault::from),
-            Stream::Attached(file) if file.is_nameless() => {
-                *open = Stream::Detached(file);
-                Ok(())
-            }
-            Stream::Attached(mut file) => file.flush().map_err(Fault::from),
-            _ => Ok(()),
-        },
-    };
+    let outcome = streams().close(stream);
     wake_readers_if_complete(stream);
     status(outcome)
 }
@@ -237,7 +303,7 @@ pub extern "C" fn idopt_seek(stream: usize, target: i64) -> u64 {
     let seek = |streams: &mut Streams| {
         let target = usize::try_from(target).map_err(|_| Fault::Error)?;
         match streams.table.get_mut(stream) {
-            Some(Stream::File(file)) => {
+            Some(Stream::File { file, .. }) => {
                 let reached = file.seek(SeekFrom::End(0))?.min(target as u64);
                 file.seek(SeekFrom::Start(reached))?;
                 if reached == target as u64 { Ok(()) } else { Err(Fault::End) }
@@ -250,22 +316,27 @@ pub extern "C" fn idopt_seek(stream: usize, target: i64) -> u64 {
             _ => streams.reader(stream)?.seek(target),
         }
     };
-    status(seek(&mut streams()))
+    let outcome = seek(&mut streams());
+    status(outcome)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_position(stream: usize) -> Reply {
     let mut streams = streams();
     let position = match streams.table.get_mut(stream) {
-        Some(Stream::File(file)) => file.stream_position().map_err(Fault::from),
+        Some(Stream::File { file, .. }) => file.stream_position().map_err(Fault::from),
         Some(Stream::Text { position, is_closed: false, .. }) => Ok(*position as u64),
         _ => streams.reader(stream).map(|reader| reader.position() as u64),
     };
+    drop(streams);
     Reply::new(position, 0)
 }
 
 fn read<T>(stream: usize, scan: fn(&mut Reader) -> Result<T, Fault>) -> Result<T, Fault> {
-    streams().reader(stream).and_then(scan)
+    let mut streams = streams();
+    let reader = streams.reader(stream)?;
+    let scanned = scan(reader);
+    if reader.is_out_of_memory() { Err(Fault::OutOfMemory) } else { scanned }
 }
 
 #[unsafe(no_mangle)]
@@ -295,18 +366,9 @@ pub extern "C" fn idopt_read_line(stream: usize) -> Reply {
 }
 
 fn write(stream: usize, text: &str) -> u64 {
-    let outcome = streams().write(stream, text).map_err(|error| error.kind());
-    if outcome == Err(ErrorKind::BrokenPipe) && stream == 1 {
-        raise(&CLOSED_PIPE);
-    }
+    let outcome = streams().write(stream, text);
     wake_readers_if_complete(stream);
-    status(outcome.map_err(|kind| {
-        if kind == ErrorKind::StorageFull && streams().is_complete(stream) {
-            Fault::End
-        } else {
-            Fault::Error
-        }
-    }))
+    status(outcome)
 }
 
 #[unsafe(no_mangle)]
@@ -317,7 +379,13 @@ pub extern "C" fn idopt_write_char(stream: usize, code: u64) -> u64 {
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_write_string(stream: usize, text: Text) -> u64 {
     worker().stack.require_room();
-    write(stream, &text.to_string())
+    let mut characters = text.chars().peekable();
+    loop {
+        let status = write(stream, &characters.by_ref().take(PIECE).collect::<String>());
+        if status != 0 || characters.peek().is_none() {
+            return status;
+        }
+    }
 }
 
 /// The bits of the seconds since the run began.
@@ -327,9 +395,12 @@ pub extern "C" fn idopt_clock() -> u64 {
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn idopt_flush() -> u64 {
-    worker().stack.require_room();
-    // SAFETY: null stands for all of C's output streams.
-    unsafe { libc::fflush(std::ptr::null_mut()) };
-    worker().run.streams().console.flush().is_err().into()
+pub extern "C" fn idopt_flush(stream: usize) -> u64 {
+    let mut streams = streams();
+    if matches!(streams.table.get(stream), Some(Stream::StandardOutput)) {
+        flush_foreign_output();
+    }
+    let outcome = streams.flush(stream);
+    drop(streams);
+    status(outcome)
 }

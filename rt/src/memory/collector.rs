@@ -1,8 +1,18 @@
 //! bdwgc, behind the few operations that the runtime needs.
+//!
+//! Each executable and library has a private copy, so a host may use a bdwgc of its own in any way.
 
 use std::ffi::{c_char, c_int, c_uint, c_void};
 use std::ptr::null_mut;
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+// The crate builds the collector as position-independent code, and links it.
+use bdwgc_alloc as _;
+
+use super::budget;
+use crate::signals;
 
 #[repr(C)]
 struct StackBase(*mut c_void);
@@ -13,14 +23,15 @@ unsafe extern "C" {
     fn GC_set_dont_precollect(on: c_int);
     fn GC_set_all_interior_pointers(on: c_int);
     fn GC_set_markers_count(count: c_uint);
-    fn GC_set_min_bytes_allocd(bytes: usize);
+    fn GC_set_disable_automatic_collection(on: c_int);
     fn GC_set_free_space_divisor(divisor: usize);
     fn GC_set_max_heap_size(bytes: usize);
     fn GC_set_max_retries(count: usize);
     fn GC_set_warn_proc(warn: unsafe extern "C" fn(*mut c_char, usize));
     fn GC_ignore_warn_proc(message: *mut c_char, argument: usize);
     fn GC_set_handle_fork(on: c_int);
-    fn GC_is_init_called() -> c_int;
+    fn GC_set_suspend_signal(signal: c_int);
+    fn GC_set_thr_restart_signal(signal: c_int);
     fn GC_init();
     fn GC_allow_register_threads();
     fn GC_register_my_thread(base: &StackBase) -> c_int;
@@ -32,7 +43,11 @@ unsafe extern "C" {
     fn GC_malloc(bytes: usize) -> *mut u8;
     fn GC_malloc_atomic(bytes: usize) -> *mut u8;
     fn GC_gcollect();
+    fn GC_gcollect_and_unmap();
     fn GC_get_heap_size() -> usize;
+    fn GC_get_free_bytes() -> usize;
+    fn GC_get_bytes_since_gc() -> usize;
+    fn GC_get_gc_no() -> usize;
     fn GC_general_register_disappearing_link(link: *mut usize, object: *const u8) -> c_int;
     fn GC_unregister_disappearing_link(link: *mut usize) -> c_int;
 }
@@ -68,10 +83,7 @@ impl Drop for Registration {
 fn start(base: &StackBase, threads: usize) -> c_int {
     // SAFETY: this runs once, before any other call.
     unsafe {
-        // The shared libraries of a process have one collector between them.
-        if GC_is_init_called() == 0 {
-            initialise(base, threads);
-        }
+        initialise(base, threads);
         GC_allow_register_threads();
         GC_register_my_thread(base);
         let kind = GC_new_kind(GC_new_free_list(), 0, 1, 1) as c_int;
@@ -93,11 +105,14 @@ unsafe fn initialise(base: &StackBase, threads: usize) {
         GC_set_all_interior_pointers(1);
         GC_set_handle_fork(1);
         GC_set_markers_count(threads.min(MOST_MARKERS) as c_uint);
-        GC_init();
+        let [stop, restart] = signals::of_collector();
+        GC_set_suspend_signal(stop);
+        GC_set_thr_restart_signal(restart);
+        signals::confine_collector(|| GC_init());
         GC_set_warn_proc(GC_ignore_warn_proc);
-        GC_set_min_bytes_allocd(NURSERY_BYTES);
+        GC_set_disable_automatic_collection(1);
         GC_set_free_space_divisor(2);
-        GC_set_max_heap_size(super::limit() / 4 * 3);
+        limit_heap(budget::for_heap());
         GC_set_max_retries(1);
     }
 }
@@ -122,11 +137,40 @@ pub fn allocate_plain(bytes: usize) -> *mut u8 {
     unsafe { GC_malloc_atomic(bytes) }
 }
 
+/// Collects once as much has been allocated as a collection would have to scan, which keeps the work
+/// linear. bdwgc's own rule also collects whenever the heap has grown by 8 MB, which is quadratic.
+pub fn collect_if_due(stack_bytes: usize) {
+    /// How many collections some thread has undertaken.
+    static CLAIMED: AtomicUsize = AtomicUsize::new(0);
+    // SAFETY: each reads a counter.
+    let (collections, allocated, free) =
+        unsafe { (GC_get_gc_no(), GC_get_bytes_since_gc(), GC_get_free_bytes()) };
+    let surviving = heap_bytes().saturating_sub(free).saturating_sub(allocated);
+    let allowance = NURSERY_BYTES.max(surviving + stack_bytes);
+    let claim = || CLAIMED.fetch_max(collections + 1, Relaxed) <= collections;
+    // After a fork, the thread that made a claim may be gone.
+    if allocated >= allowance && (claim() || allocated / 4 >= allowance) {
+        collect();
+    }
+}
+
 pub fn collect() {
     // SAFETY: only registered threads collect.
     unsafe { GC_gcollect() }
 }
 
+/// Collects, and gives the free pages of the heap back to the system.
+pub fn shrink() {
+    // SAFETY: only registered threads collect.
+    unsafe { GC_gcollect_and_unmap() }
+}
+
+pub fn limit_heap(bytes: usize) {
+    // SAFETY: it sets a variable, in which 0 would stand for no limit.
+    unsafe { GC_set_max_heap_size(bytes.max(1)) }
+}
+
+/// The size of the heap, without the pages that the system has been given back.
 pub fn heap_bytes() -> usize {
     // SAFETY: it reads a counter.
     unsafe { GC_get_heap_size() }

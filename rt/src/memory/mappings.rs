@@ -7,10 +7,11 @@
 use std::collections::HashMap;
 use std::ptr::null_mut;
 
+use super::budget::Charge;
 use super::buffers::CACHE_LINE;
 use super::collector::{self, Weak};
 
-const HUGE_PAGE: usize = 2 << 20;
+pub const HUGE_PAGE: usize = 2 << 20;
 const PAGE: usize = 4 << 10;
 /// Buffers start at different offsets, so that equal indices fall into different cache sets.
 const STAGGER: usize = PAGE + 5 * CACHE_LINE;
@@ -46,7 +47,10 @@ impl Mappings {
             reused = self.take_from_pool(bytes);
         }
         let is_fresh = reused.is_none();
-        let mapping = reused.or_else(|| self.map(bytes))?;
+        let mapping = reused.or_else(|| self.map(bytes)).or_else(|| {
+            self.shrink();
+            self.map(bytes)
+        })?;
         let start = mapping.start();
         self.leased_bytes += mapping.length;
         self.peak_leased_bytes = self.peak_leased_bytes.max(self.leased_bytes);
@@ -74,7 +78,14 @@ impl Mappings {
     fn is_time_to_collect(&self, bytes: usize) -> bool {
         let wanted = self.leased_bytes.saturating_add(bytes);
         let allowance = LEAST_GROWTH.max(self.surviving_bytes / 4).max(2 * collector::heap_bytes());
-        !self.leased.is_empty() && (wanted - self.surviving_bytes > allowance || wanted > super::limit())
+        !self.leased.is_empty() && wanted - self.surviving_bytes > allowance
+    }
+
+    /// Gives the system all that is unused, here and in the heap.
+    pub fn shrink(&mut self) {
+        self.collect();
+        self.pool.clear();
+        collector::shrink();
     }
 
     fn collect(&mut self) {
@@ -104,6 +115,7 @@ struct Mapping {
     /// The bytes in use from the first huge page on.
     length: usize,
     offset: usize,
+    _charge: Charge,
 }
 
 impl Mapping {
@@ -112,6 +124,7 @@ impl Mapping {
         let exact = (offset + bytes).next_multiple_of(PAGE);
         let length =
             if exact % HUGE_PAGE > HUGE_PAGE / 4 { exact.next_multiple_of(HUGE_PAGE) } else { exact };
+        let charge = Some(Charge::default()).filter(|charge| charge.add(length))?;
         let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
         // SAFETY: a new anonymous mapping disturbs nothing.
         let address = unsafe { libc::mmap(null_mut(), length + HUGE_PAGE, access, flags, -1, 0) };
@@ -119,7 +132,7 @@ impl Mapping {
             return None;
         }
         advise_huge_pages((address as usize).next_multiple_of(HUGE_PAGE), length);
-        Some(Mapping { reserved: (address as usize, length + HUGE_PAGE), length, offset })
+        Some(Mapping { reserved: (address as usize, length + HUGE_PAGE), length, offset, _charge: charge })
     }
 
     fn start(&self) -> usize {

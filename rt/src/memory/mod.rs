@@ -1,12 +1,15 @@
 //! Allocation. Small objects come from per-thread free lists that the collector refills; the
 //! pointer-free data of arrays comes from [`buffers`].
 
+pub mod budget;
 pub mod buffers;
+mod cgroup;
 pub mod collector;
 pub mod mappings;
 
 use std::ptr::null_mut;
-use std::sync::OnceLock;
+
+pub use budget::limit;
 
 use crate::Var;
 use crate::failure::out_of_memory;
@@ -56,9 +59,9 @@ fn allocate_slowly(worker: &Worker, bytes: usize) -> *mut u8 {
     worker.stack.require_room();
     let granules = bytes.div_ceil(GRANULE);
     let Some(list) = worker.free_lists.0.get(granules) else {
-        return or_out_of_memory(collector::allocate_traced(bytes));
+        return within_budget(|| collector::allocate_traced(bytes));
     };
-    list.set(or_out_of_memory(collector::allocate_many(granules * GRANULE)));
+    list.set(within_budget(|| collector::allocate_many(granules * GRANULE)));
     pop(list)
 }
 
@@ -67,11 +70,18 @@ pub fn allocate_plain(bytes: usize) -> *mut u8 {
     let worker = worker();
     worker.stack.require_room();
     worker.counters.add_heap_bytes(bytes);
-    or_out_of_memory(collector::allocate_plain(bytes))
+    within_budget(|| collector::allocate_plain(bytes))
 }
 
-fn or_out_of_memory(memory: *mut u8) -> *mut u8 {
-    if memory.is_null() { out_of_memory() } else { memory }
+/// Allocates from the heap, if need be after giving all unused memory back to the system.
+fn within_budget(allocate: impl Fn() -> *mut u8) -> *mut u8 {
+    collector::collect_if_due(worker().stack.depth());
+    let attempt = || Some(allocate()).filter(|memory| !memory.is_null() && !budget::is_exceeded());
+    let second_attempt = || {
+        worker().run.mappings().shrink();
+        attempt()
+    };
+    attempt().or_else(second_attempt).unwrap_or_else(|| out_of_memory())
 }
 
 /// Moves `value` to the collected heap. It is never dropped.
@@ -101,15 +111,4 @@ pub fn new_str(text: &str) -> Gc<str> {
     let bytes = new_slice(text.len(), |at| text.as_bytes()[at]);
     // SAFETY: the bytes are a copy of a string's.
     unsafe { std::str::from_utf8_unchecked(bytes) }
-}
-
-/// The bytes of memory that the machine, or the process's control group, has.
-pub fn limit() -> usize {
-    static LIMIT: OnceLock<usize> = OnceLock::new();
-    *LIMIT.get_or_init(|| {
-        // SAFETY: `sysconf` has no preconditions.
-        let physical = unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) * libc::sysconf(libc::_SC_PAGESIZE) };
-        let group = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
-        group.and_then(|text| text.trim().parse().ok()).unwrap_or(usize::MAX).min(physical as usize)
-    })
 }

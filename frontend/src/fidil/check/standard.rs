@@ -12,7 +12,7 @@ use crate::fidil::types::{Class, Form, Type};
 /// Some have their meanings in `library.fid`, or further ones.
 const NAMES: &str = "nullDomain in lwb upb arity sizeOf shift << inject project expand contract accrete boundary reduce \
     domainOf toDomain image # on (+) concat compress decompress sort trace outerproduct transpose flip remap write writeln \
-    argument _fail _print _includes _origin _sorted";
+    flush argument _fail _print _includes _origin _sorted";
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     NAMES.split(' ').chain(arithmetic::NAMES.split(' '))
@@ -43,6 +43,7 @@ impl Checker<'_> {
             }
             (_, [Type::Map(_, element)]) if has_field(element, text) => self.spread(function, values, span),
             ("write" | "writeln", _) => self.output(values, text == "writeln", span).map(Some),
+            ("flush", []) => standard(Standard::Flush, values, Type::Void),
             ("_print", _) => standard(Standard::Write { ends_line: false }, values, Type::Void),
             ("_fail", _) => standard(Standard::Fail, values, Type::Void),
             ("argument", [number]) if number.is(Class::Integer) => {

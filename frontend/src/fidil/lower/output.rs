@@ -109,8 +109,12 @@ impl Lowerer {
 
     fn take_turns_with_foreign_code(&mut self) {
         if self.usage.has_foreign_code {
-            self.code.call(RuntimeCall::Flush, &[Atom::Bool(false)], core::Type::Int);
+            self.flush();
         }
+    }
+
+    pub(super) fn flush(&mut self) {
+        self.code.call(RuntimeCall::Flush, &[STANDARD_OUTPUT], core::Type::Int);
     }
 
     fn print_string(&mut self, text: Atom) {

@@ -80,6 +80,10 @@ impl Lowerer {
                 self.code.tally.may_fail = true;
                 return Value::Scalar(self.code.call(call, &[text], ty));
             }
+            Standard::Flush => {
+                self.flush();
+                return Value::Void;
+            }
             &Standard::Write { ends_line } => {
                 self.write(&values, operands, ends_line);
                 return Value::Void;

@@ -119,6 +119,7 @@ fn runtime_call(name: &str) -> Option<RuntimeCall> {
         "open_string_output" => RuntimeCall::OpenStringOutput,
         "stream_text" => RuntimeCall::StreamText,
         "close" => RuntimeCall::Close,
+        "flush" => RuntimeCall::Flush,
         "seek" => RuntimeCall::Seek,
         "position" => RuntimeCall::Position,
         "read_char" => RuntimeCall::ReadChar,

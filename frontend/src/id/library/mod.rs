@@ -150,7 +150,7 @@ pub fn family_member(context: &mut Context, family: &str, arrays: ArrayName) -> 
     variable(context, &format!("{family}~{}", arrays.spelling().to_lowercase()))
 }
 
-fn variable(context: &mut Context, key: &str) -> Option<Binder> {
+pub fn variable(context: &mut Context, key: &str) -> Option<Binder> {
     match lookup(context, key)? {
         Value::Variable(binder) => Some(binder),
         _ => None,

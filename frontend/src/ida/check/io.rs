@@ -16,15 +16,17 @@ pub enum Io {
     Open,
     Create,
     Close,
+    Flush,
     Exists,
     Read { ends_line: bool },
     Write { ends_line: bool },
 }
 
-pub const PROCEDURES: [(&str, Io); 8] = [
+pub const PROCEDURES: [(&str, Io); 9] = [
     ("open", Io::Open),
     ("create", Io::Create),
     ("close", Io::Close),
+    ("flush", Io::Flush),
     ("exists", Io::Exists),
     ("read", Io::Read { ends_line: false }),
     ("readln", Io::Read { ends_line: true }),
@@ -39,7 +41,7 @@ pub fn is_io(key: &str) -> bool {
 impl Io {
     pub fn takes(self) -> Takes {
         match self {
-            Io::Close | Io::Exists => Takes::Exactly { count: 1, first_has_fields: false },
+            Io::Close | Io::Flush | Io::Exists => Takes::Exactly { count: 1, first_has_fields: false },
             Io::Open | Io::Create | Io::Read { .. } => Takes::List,
             Io::Write { .. } => Takes::Output,
         }
@@ -55,7 +57,7 @@ impl Checker<'_> {
         }
         let (counts, usage) = match io {
             Io::Open | Io::Create => (1..=2, "a file, and then may take its name"),
-            Io::Close => (1..=1, "a file"),
+            Io::Close | Io::Flush => (1..=1, "a file"),
             Io::Exists => (0..=1, "a file's name"),
             Io::Read { .. } => (1..=limits::SEQUENCE, "a file, such as `stdin`, and then variables"),
             Io::Write { .. } => (1..=limits::SEQUENCE, "a file, such as `stdout`, and then values"),
@@ -76,6 +78,7 @@ impl Checker<'_> {
                 self.call_standard("attach~file", vec![first, name, Expr::number(mode, span)], span)
             }
             Io::Close => self.call_standard("close~file", vec![first], span),
+            Io::Flush => self.call_standard("flush~file", vec![first], span),
             Io::Exists => self.call_standard("exists~file", vec![first], span),
             Io::Read { ends_line } => self.read(first, arguments.collect(), ends_line, span),
             Io::Write { ends_line } => self.write(first, arguments.collect(), ends_line, span),
