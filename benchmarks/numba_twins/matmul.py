@@ -1,22 +1,18 @@
-"""The cache-friendly i-k-j order, with rows in parallel."""
+"""The product is `a @ b`, which Numba hands to SciPy's BLAS."""
 
 import numpy as np
-from numba import njit, prange
+import scipy.linalg.cython_blas  # noqa: F401 - Numba would otherwise load it while the clock runs.
+from numba import njit
 
 
-@njit(parallel=True)
+@njit
 def main(n: int) -> float:
-    a, b, c = np.empty((n, n)), np.empty((n, n)), np.empty((n, n))
+    a, b = np.empty((n, n)), np.empty((n, n))
     for i in range(n):
         for j in range(n):
             a[i, j] = (3 * (i + 1) + 5 * (j + 1)) % 13 - 6
             b[i, j] = (7 * (i + 1) + 2 * (j + 1)) % 13 - 6
-            c[i, j] = 0.0
-    for i in prange(n):
-        for k in range(n):
-            factor = a[i, k]
-            for j in range(n):
-                c[i, j] += factor * b[k, j]
+    c = a @ b
     s = 0.0
     for i in range(n):
         for j in range(n):

@@ -1,4 +1,4 @@
-"""run_twin.py {run|compile} KERNEL [ARG ...]: prints a Numba twin's answer, and then a time in seconds.
+"""run_twin.py {run|compile} KERNEL [ARG ...]: prints a Numba twin's answer, and its seconds on standard error.
 
 `run` times one call, and keeps the compiled code for the next process. `compile` times a compilation
 from nothing. Neither counts starting Python or importing Numba.
@@ -21,7 +21,8 @@ def main() -> None:
     compiled = time.perf_counter()
     answer = twin(*map(int, words))
     finished = time.perf_counter()
-    print(answer, finished - compiled if timed == "run" else compiled - start)
+    print(answer)
+    print(finished - compiled if timed == "run" else compiled - start, file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -1,20 +1,17 @@
 #include "../common/polybench.h"
 
 KERNEL cholesky(long n, double a[restrict n][n]) {
-  for (long i = 0; i < n; i++) {
-    for (long j = 0; j < i; j++) {
-      for (long k = 0; k < j; k++) a[i][j] -= a[i][k] * a[j][k];
-      a[i][j] /= a[j][j];
-    }
-    for (long k = 0; k < i; k++) a[i][i] -= a[i][k] * a[i][k];
-    a[i][i] = sqrt(a[i][i]);
-    for (long j = i + 1; j < n; j++) a[i][j] = 0;
+  for (long j = 0; j < n; j++) {
+    a[j][j] = sqrt(a[j][j] - dot(j, a[j], a[j]));
+    for (long k = j + 1; k < n; k++) a[j][k] = 0;
+#pragma omp parallel for
+    for (long i = j + 1; i < n; i++) a[i][j] = (a[i][j] - dot(j, a[i], a[j])) / a[j][j];
   }
+  return matrix_checksum(n, n, a);
 }
 
 int main(int argc, char **argv) {
   long n = atol(argv[1]);
   void *a = dominant_matrix(3, n, n);
-  cholesky(n, a);
-  report(matrix_checksum(n, n, a));
+  MEASURE(cholesky(n, a), IN_ID(n, a, n, n));
 }

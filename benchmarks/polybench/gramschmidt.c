@@ -1,23 +1,29 @@
 #include "../common/polybench.h"
 
-KERNEL gram_schmidt(long n, long m, double a[restrict n][m], double q[restrict n][m],
+static void transpose(long n, long m, double from[restrict n][m], double to[restrict m][n]) {
+#pragma omp parallel for
+  for (long j = 0; j < m; j++)
+    for (long i = 0; i < n; i++) to[j][i] = from[i][j];
+}
+
+KERNEL gram_schmidt(long n, long m, double a[restrict n][m], double columns[restrict m][n],
                     double r[restrict m][m]) {
+  transpose(n, m, a, columns);
   for (long k = 0; k < m; k++) {
-    double squares = 0;
-    for (long i = 0; i < n; i++) squares += a[i][k] * a[i][k];
-    r[k][k] = sqrt(squares);
-    for (long i = 0; i < n; i++) q[i][k] = a[i][k] / r[k][k];
+    double norm = r[k][k] = sqrt(dot(n, columns[k], columns[k]));
+    for (long i = 0; i < n; i++) columns[k][i] /= norm;
+#pragma omp parallel for
     for (long j = k + 1; j < m; j++) {
-      r[k][j] = 0;
-      for (long i = 0; i < n; i++) r[k][j] += q[i][k] * a[i][j];
-      for (long i = 0; i < n; i++) a[i][j] -= q[i][k] * r[k][j];
+      r[k][j] = dot(n, columns[k], columns[j]);
+      add_multiple(n, columns[j], -r[k][j], columns[k]);
     }
   }
+  transpose(m, n, columns, a);
+  return matrix_checksum(n, m, a) + matrix_checksum(m, m, r) / n;
 }
 
 int main(int argc, char **argv) {
   long n = atol(argv[1]), m = atol(argv[2]);
-  void *q = zeros(n * m), *r = zeros(m * m);
-  gram_schmidt(n, m, dominant_matrix(3, n, m), q, r);
-  report(matrix_checksum(n, m, q) + matrix_checksum(m, m, r) / n);
+  void *a = dominant_matrix(3, n, m);
+  MEASURE(gram_schmidt(n, m, a, zeros(m * n), zeros(m * m)), IN_ID(n, m, a, n, m));
 }

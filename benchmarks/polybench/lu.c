@@ -1,19 +1,17 @@
 #include "../common/polybench.h"
 
 KERNEL factorise(long n, double a[restrict n][n]) {
-  for (long i = 0; i < n; i++) {
-    for (long j = 0; j < i; j++) {
-      for (long k = 0; k < j; k++) a[i][j] -= a[i][k] * a[k][j];
-      a[i][j] /= a[j][j];
+  for (long k = 0; k < n; k++)
+#pragma omp parallel for
+    for (long i = k + 1; i < n; i++) {
+      a[i][k] /= a[k][k];
+      add_multiple(n - k - 1, &a[i][k + 1], -a[i][k], &a[k][k + 1]);
     }
-    for (long j = i; j < n; j++)
-      for (long k = 0; k < i; k++) a[i][j] -= a[i][k] * a[k][j];
-  }
+  return matrix_checksum(n, n, a);
 }
 
 int main(int argc, char **argv) {
   long n = atol(argv[1]);
   void *a = dominant_matrix(3, n, n);
-  factorise(n, a);
-  report(matrix_checksum(n, n, a));
+  MEASURE(factorise(n, a), IN_ID(n, a, n, n));
 }

@@ -1,8 +1,8 @@
-"""Times idopt against gcc, clang with Polly, the tuned twins and Numba, and checks every answer.
+"""Times idopt against C with OpenMP, Polly, the tuned twins and Numba, and checks every answer.
 
 Prints the tables. Unless --only or --small narrows the run, it also rewrites their copies in
-docs/performance.md and draws the charts. Exit status: 0 success, 1 a wrong answer or a failed run,
-2 a wrong command line or a failed build.
+docs/performance.md, the charts and the README's headline. Exit status: 0 success, 1 a wrong answer or a
+failed run, 2 a wrong command line or a failed build.
 """
 
 import argparse
@@ -16,41 +16,49 @@ from . import page
 from .build import Builder, BuildError
 from .compile_time import CompileTime
 from .scaling import Scaling
-from .speed import Kernels, PolyBench
-from .suite import ROOT, programs
+from .speed import Suite
+from .suite import ROOT, SUITES, programs
 from .timing import Timer
 
-PARTS = ("kernels", "polybench", "scaling", "compile")
+PARTS = (*SUITES, "scaling", "compile")
 
 
 def main() -> int:
     options = parse_options()
     builder = Builder(options.idopt or release_build())
-    kernels, polybench = (programs(suite, options.only, options.small) for suite in ("kernels", "polybench"))
-    parts: list[page.Part] = []
-    if "kernels" in options.parts and kernels:
-        parts.append(Kernels(kernels, builder))
-    if "polybench" in options.parts and polybench:
-        parts.append(PolyBench(polybench, builder))
+    suites = {name: programs(name, options.only, options.small) for name in SUITES}
+    kernels = suites["kernels"]
+    parts: list[page.Part] = [
+        Suite(name, members, builder) for name, members in suites.items() if name in options.parts and members
+    ]
     if "scaling" in options.parts and kernels:
         parts.append(Scaling(kernels, builder))
     if "compile" in options.parts:
         parts.append(CompileTime(kernels, builder, options.small))
     if not parts:
         raise BuildError("no program of those parts matches --only")
-    builder.build_all()
-    if options.build_only:
-        return 0
+    build_errors = builder.build_all()
+    timer = Timer(options.runs, options.repeat_under)
+    if not options.build_only:
+        docs, readme = destinations(options)
+        start = time.monotonic()
+        page.publish(page.Figures({"hardware": page.hardware(builder, timer)}), docs, readme)
+        for part in parts:
+            page.publish(part.measure(timer), docs, readme)
+        print(f"The timing took {time.monotonic() - start:.0f} s.", file=sys.stderr)
+    for error in (*build_errors, *timer.failures):
+        print(f"error: {error}", file=sys.stderr)
+    return 2 if build_errors else 1 if timer.failures else 0
 
-    docs = options.docs or (None if options.only or options.small else ROOT / "docs")
-    timer, start = Timer(options.runs, options.repeat_under), time.monotonic()
-    page.publish(page.Figures({"hardware": page.hardware(builder, timer)}), docs)
-    for part in parts:
-        page.publish(part.measure(timer), docs)
-    print(f"The timing took {time.monotonic() - start:.0f} s.", file=sys.stderr)
-    for failure in timer.failures:
-        print(f"error: {failure}", file=sys.stderr)
-    return 1 if timer.failures else 0
+
+def destinations(options: argparse.Namespace) -> tuple[Path | None, Path | None]:
+    """The folder of the performance page, and the README, where this run may write them."""
+    if options.docs:
+        readme = options.docs / "README.md"
+        return options.docs, readme if readme.is_file() else None
+    if options.only or options.small:
+        return None, None
+    return ROOT / "docs", ROOT / "README.md"
 
 
 def parse_options() -> argparse.Namespace:
@@ -61,15 +69,15 @@ def parse_options() -> argparse.Namespace:
     option("--build-only", action="store_true", help="install and build everything, and time nothing")
     option("--only", default="", metavar="REGEX", help="only the programs whose names match")
     option("--small", action="store_true", help="use the small sizes, which shows only that everything works")
-    option("--runs", type=int, default=3, metavar="N", help="runs of each program (default: 3)")
+    option("--runs", type=int, default=3, metavar="N", help="most runs of each program (default: 3)")
     option(
         "--repeat-under",
         type=float,
-        default=4,
+        default=2,
         metavar="SECONDS",
-        help="a program whose first run takes longer is not run again (default: 4)",
+        help="a program whose first run takes longer is not run again (default: 2)",
     )
-    option("--docs", type=Path, metavar="FOLDER", help="write to FOLDER's performance.md, even if narrowed")
+    option("--docs", type=Path, metavar="FOLDER", help="write to FOLDER's performance.md and README.md")
     options = parser.parse_intermixed_args()
     options.parts = options.parts or PARTS
     for part in set(options.parts) - set(PARTS):

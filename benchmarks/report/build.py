@@ -16,8 +16,15 @@ FOLDER = ROOT / "target" / "bench"
 PYTHON = FOLDER / "venv" / "bin" / "python"
 
 IDOPT_FLAGS = ["-O3", "--loop-bound", "8"]
-C_FLAGS = ["-O3", "-march=native", "-fopenmp", "-fno-math-errno"]
-POLLY_FLAGS = ["-mllvm", "-polly", "-mllvm", "-polly-parallel"]
+C_COMPILERS = ("gcc", "clang-19")
+SERIAL_FLAGS = ["-O3", "-march=native", "-fno-math-errno"]
+C_FLAGS = [*SERIAL_FLAGS, "-fopenmp"]
+# Polly finds the parallel loops for itself, so it gets only the `simd` pragmas.
+POLLY_FLAGS = [*SERIAL_FLAGS, "-fopenmp-simd", "-mllvm", "-polly", "-mllvm", "-polly-parallel"]
+PYTHON_PACKAGES = ("numba", "scipy")
+
+# A command that makes one file.
+Step = list[str | Path]
 
 
 class BuildError(Exception):
@@ -27,30 +34,51 @@ class BuildError(Exception):
 @dataclass
 class Builder:
     compiler: Path
-    commands: dict[Path, list[str]] = field(default_factory=dict)
+    recipes: dict[Path, list[Step]] = field(default_factory=dict)
     numba_twins: dict[str, Program] = field(default_factory=dict)
 
-    def idopt(self, source: Path) -> Contender:
-        return self.request("idopt", source, [str(self.compiler.resolve()), *IDOPT_FLAGS])
+    def idopt(self, program: Program) -> Contender:
+        executable = place(program.source, "idopt")
+        idopt: Step = [self.compiler.resolve(), *IDOPT_FLAGS, program.source]
+        if not program.times_itself:
+            return self.request("idopt", executable, [[*idopt, "-o", executable]])
+        # The twin makes the input and reads the clock. See `MEASURE` in common/polybench.h.
+        kernel = executable.with_name("kernel.o")
+        driver: Step = ["gcc", *SERIAL_FLAGS, "-DIDOPT", f"-I{kernel.parent}", program.twin, kernel]
+        steps: list[Step] = [
+            [*idopt, "--emit", "obj", "-o", kernel],
+            [*driver, "-pthread", "-lm", "-o", executable],
+        ]
+        return self.request("idopt", executable, steps, times_itself=True)
 
     def unoptimized(self, source: Path) -> Contender:
-        return self.request("O0", source, [str(self.compiler.resolve()), "-O0"])
+        executable = place(source, "O0")
+        return self.request("O0", executable, [[self.compiler.resolve(), "-O0", source, "-o", executable]])
 
     def jit(self, source: Path) -> Contender:
         return Contender("idopt", [str(self.compiler.resolve()), *IDOPT_FLAGS, str(source)])
 
-    def gcc(self, program: Program) -> Contender:
-        return self.request("gcc", program.twin, ["gcc", *C_FLAGS], "-lm")
+    def twin(self, program: Program, compiler: str = "gcc") -> Contender:
+        executable = place(program.twin, compiler)
+        step: Step = [compiler, *C_FLAGS, program.twin, "-lm", "-o", executable]
+        return self.request("C", executable, [step], program.times_itself)
 
     def polly(self, program: Program) -> Contender:
-        return self.request("Polly", program.twin, ["clang-19", *C_FLAGS, *POLLY_FLAGS], "-lm")
+        executable = place(program.twin, "polly")
+        step: Step = ["clang-19", *POLLY_FLAGS, program.twin, "-lm", "-l:libgomp.so.1", "-o", executable]
+        return self.request("Polly", executable, [step], program.times_itself)
 
     def tuned(self, program: Program) -> list[Contender]:
-        """One for each C compiler. They share a name, so the faster counts."""
+        """One for each C compiler."""
         if not (twin := program.tuned_twin):
             return []
         libraries = ["-lm", "-lopenblas"] if "cblas.h" in twin.read_text() else ["-lm"]
-        return [self.request("tuned C", twin, [cc, *C_FLAGS], *libraries) for cc in ("gcc", "clang-19")]
+        return [
+            self.request(
+                "tuned C", place(twin, cc), [[cc, *C_FLAGS, twin, *libraries, "-o", place(twin, cc)]]
+            )
+            for cc in C_COMPILERS
+        ]
 
     def numba(self, program: Program, timed: str) -> list[Contender]:
         if not program.has_numba_twin:
@@ -58,39 +86,49 @@ class Builder:
         self.numba_twins[program.name] = program
         return [Contender("Numba", numba_command(program, timed), times_itself=True)]
 
-    def request(self, name: str, source: Path, compiler: list[str], *libraries: str) -> Contender:
-        executable = FOLDER / "bin" / f"{source.name}.{Path(compiler[0]).name}.{name.split()[0]}"
-        self.commands[executable] = [*compiler, str(source), "-o", str(executable), *libraries]
-        return Contender(name, [str(executable)])
+    def request(
+        self, name: str, executable: Path, steps: list[Step], times_itself: bool = False
+    ) -> Contender:
+        self.recipes[executable] = steps
+        return Contender(name, [str(executable)], times_itself)
 
-    def build_all(self) -> None:
-        (FOLDER / "bin").mkdir(parents=True, exist_ok=True)
+    def build_all(self) -> list[str]:
+        """Gives the errors. A failed build leaves no executable, so its runs fail too."""
         if self.numba_twins:
             install_numba()
         # Running a Numba twin once fills its cache.
         first_runs = [[*numba_command(p, "run"), *p.small_arguments] for p in self.numba_twins.values()]
         with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
             jobs: list[Future[object]] = [pool.submit(output_of, command) for command in first_runs]
-            jobs += [pool.submit(build, executable, command) for executable, command in self.commands.items()]
-        if errors := [str(error) for job in jobs if (error := job.exception())]:
-            raise BuildError("\n".join(errors))
+            # The generated sources are asked for last and take longest, so start from the end.
+            jobs += [pool.submit(build, *recipe) for recipe in reversed(self.recipes.items())]
+        return [str(error) for job in jobs if (error := job.exception())]
 
 
-def build(executable: Path, command: list[str]) -> None:
-    stamp, wanted = Path(f"{executable}.stamp"), fingerprint(command)
+def place(source: Path, variant: str) -> Path:
+    return FOLDER / "bin" / source.parent.name / source.name / variant
+
+
+def build(executable: Path, steps: list[Step]) -> None:
+    stamp, wanted = Path(f"{executable}.stamp"), fingerprint(steps)
     if executable.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
-    print(f"building {executable.name}", file=sys.stderr)
+    print(f"building {executable.relative_to(FOLDER / 'bin')}", file=sys.stderr)
+    executable.parent.mkdir(parents=True, exist_ok=True)
     stamp.unlink(missing_ok=True)
-    output_of(command)
+    executable.unlink(missing_ok=True)
+    for step in steps:
+        output_of([str(word) for word in step])
     stamp.write_text(wanted)
 
 
-def fingerprint(command: list[str]) -> str:
-    """Changes with the command, the compiler, the processor, the source and what that may include."""
-    compiler = os.stat(shutil.which(command[0]) or command[0])
-    files = [Path(command[command.index("-o") - 1]), *sorted((BENCHMARKS / "common").iterdir())]
-    facts = (command, compiler.st_size, compiler.st_mtime_ns, processor(), [f.read_bytes() for f in files])
+def fingerprint(steps: list[Step]) -> str:
+    """Changes with the commands, the compilers, the processor, the sources and what those may include."""
+    compilers = [os.stat(shutil.which(step[0]) or step[0]) for step in steps]
+    paths = [word for step in steps for word in step[1:] if isinstance(word, Path)]
+    sources = [path for path in paths if not path.is_relative_to(FOLDER / "bin")]
+    texts = [file.read_bytes() for file in (*sources, *sorted((BENCHMARKS / "common").iterdir()))]
+    facts = (steps, [(c.st_size, c.st_mtime_ns) for c in compilers], processor(), texts)
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
@@ -105,16 +143,16 @@ def numba_command(program: Program, timed: str) -> list[str]:
     return [str(PYTHON), str(NUMBA_TWINS / "run_twin.py"), timed, program.name]
 
 
-def numba_version() -> str | None:
-    records = FOLDER.glob("venv/lib/*/site-packages/numba-*.dist-info")
-    return next((record.stem.removeprefix("numba-") for record in records), None)
+def installed_version(package: str) -> str | None:
+    records = FOLDER.glob(f"venv/lib/*/site-packages/{package}-*.dist-info")
+    return next((record.stem.removeprefix(f"{package}-") for record in records), None)
 
 
 def install_numba() -> None:
-    if not numba_version():
-        print(f"installing Numba in {FOLDER / 'venv'}", file=sys.stderr)
+    if not all(map(installed_version, PYTHON_PACKAGES)):
+        print(f"installing Numba and SciPy in {FOLDER / 'venv'}", file=sys.stderr)
         output_of([sys.executable, "-m", "venv", str(FOLDER / "venv")])
-        output_of([str(PYTHON), "-m", "pip", "install", "--quiet", "numba"])
+        output_of([str(PYTHON), "-m", "pip", "install", "--quiet", *PYTHON_PACKAGES])
 
 
 def output_of(command: list[str]) -> str:

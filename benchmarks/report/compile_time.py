@@ -3,13 +3,9 @@
 from pathlib import Path
 
 from .build import FOLDER, Builder
-from .page import Figures, ratio, seconds, table, verdict
+from .page import Figures, ratio, seconds, table
 from .suite import Program
 from .timing import Timer, speed
-
-SHARE_OF_NUMBA = 1 / 3
-# Ten times the source may take this many times as long.
-GROWTH_LIMIT = 15
 
 # A map, a stencil, a recurrence, a product and a row sum. Each keeps the elements between 0 and 1.
 NESTS = (
@@ -31,7 +27,7 @@ SUM = "def sum n term = { s = 0.0 In {for k <- 1 to n do next s = s + term k fin
 class CompileTime:
     def __init__(self, kernels: list[Program], builder: Builder, small: bool) -> None:
         self.kernels = [
-            (k, builder.gcc(k), [builder.jit(k.source), *builder.numba(k, "compile")])
+            (k, builder.twin(k), [builder.jit(k.source), *builder.numba(k, "compile")])
             for k in kernels
             if k.has_numba_twin
         ]
@@ -54,23 +50,15 @@ class CompileTime:
                 f"the compilation of {kernel.name}", contenders, kernel.small_arguments, twin
             )
             share = speed(results, "Numba", "idopt")
-            met = verdict(share is not None and share < SHARE_OF_NUMBA)
-            rows.append(
-                [kernel.name, seconds(results, "idopt"), seconds(results, "Numba"), ratio(share), met]
-            )
-        return table(
-            ["Program", "idopt, source to answer, s", "Numba, compiling, s", "Share", "Target"], rows
-        )
+            rows.append([kernel.name, seconds(results, "idopt"), seconds(results, "Numba"), ratio(share)])
+        return table(["Program", "idopt, source to answer, s", "Numba, compiling, s", "Share"], rows)
 
     def growth(self, timer: Timer) -> str:
         races = {title: timer.race(title, [ours], ["12"], oracle) for title, oracle, ours in self.generated}
         text = table(["Source", "Source to answer, s"], [[t, seconds(r, "idopt")] for t, r in races.items()])
         few, many, _ = (results["idopt"] for results in races.values())
         if few and many:
-            growth = many.seconds / few.seconds
-            text += (
-                f"\n\nTen times the nests take {growth:.1f} times as long: {verdict(growth <= GROWTH_LIMIT)}."
-            )
+            text += f"\n\nTen times the nests take {many.seconds / few.seconds:.1f} times as long."
         return text
 
 

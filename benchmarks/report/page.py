@@ -1,4 +1,4 @@
-"""Markdown tables, printed and written between the markers of the performance page."""
+"""Markdown tables, printed and written between the markers of the performance page and the README."""
 
 import os
 import re
@@ -7,8 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from .build import Builder, BuildError, numba_version, output_of, processor
-from .timing import Results, Timer
+from .build import (
+    C_COMPILERS,
+    Builder,
+    BuildError,
+    installed_version,
+    output_of,
+    processor,
+)
+from .timing import AGREEMENT, Results, Timer
 
 NAME = "performance.md"
 
@@ -19,6 +26,8 @@ class Figures:
     sections: dict[str, str]
     # By file name.
     charts: dict[str, str] = field(default_factory=dict)
+    # For the README, under the marker `headline`.
+    headline: str = ""
 
 
 class Part(Protocol):
@@ -27,19 +36,26 @@ class Part(Protocol):
     def measure(self, timer: Timer) -> Figures: ...
 
 
-def publish(figures: Figures, docs: Path | None) -> None:
-    for marker, text in figures.sections.items():
+def publish(figures: Figures, docs: Path | None, readme: Path | None) -> None:
+    headline = {"headline": figures.headline} if figures.headline else {}
+    for marker, text in (figures.sections | headline).items():
         print(f"\n## {marker}\n\n{text}\n", flush=True)
-    if docs is None:
-        return
-    page = (docs / NAME).read_text(encoding="utf-8")
-    for marker, text in figures.sections.items():
+    if docs:
+        fill(docs / NAME, figures.sections)
+        for name, text in figures.charts.items():
+            (docs / name).write_text(text, encoding="utf-8")
+    if readme and headline:
+        fill(readme, headline)
+
+
+def fill(path: Path, sections: dict[str, str]) -> None:
+    page = path.read_text(encoding="utf-8")
+    for marker, text in sections.items():
         found = re.search(f"<!-- begin {marker} -->(.*?)<!-- end {marker} -->", page, re.DOTALL)
         if not found:
-            raise BuildError(f"{docs / NAME} lacks `<!-- begin {marker} -->` or `<!-- end {marker} -->`")
+            raise BuildError(f"{path} lacks `<!-- begin {marker} -->` or `<!-- end {marker} -->`")
         page = f"{page[: found.start(1)]}\n{text}\n{page[found.end(1) :]}"
-    for name, text in {NAME: page, **figures.charts}.items():
-        (docs / name).write_text(text, encoding="utf-8")
+    path.write_text(page, encoding="utf-8")
 
 
 def hardware(builder: Builder, timer: Timer) -> str:
@@ -55,13 +71,13 @@ def hardware(builder: Builder, timer: Timer) -> str:
     ]
     tools = [
         output_of([str(builder.compiler.resolve()), "--version"]).strip(),
-        *(
-            f"{cc} {output_of([cc, '-dumpfullversion', '-dumpversion']).strip()}"
-            for cc in ("gcc", "clang-19")
-        ),
-        *([f"Numba {numba_version()}"] if numba_version() else []),
+        *(f"{cc} {output_of([cc, '-dumpfullversion', '-dumpversion']).strip()}" for cc in C_COMPILERS),
+        *([f"Numba {version}"] if (version := installed_version("numba")) else []),
     ]
-    runs = f"{timer.runs} of each program, or one where it takes over {timer.repeat_under:g} s"
+    runs = (
+        f"the fastest of up to {timer.runs}; fewer once the best two agree within {AGREEMENT:.0%}, "
+        f"and one where it takes over {timer.repeat_under:g} s"
+    )
     return f"- Machine: {', '.join(machine)}.\n- Tools: {', '.join(tools)}.\n- Runs: {runs}."
 
 
@@ -83,7 +99,3 @@ def seconds(results: Results, name: str) -> str:
 
 def ratio(value: float | None) -> str:
     return "" if value is None else f"{value:.2f}"
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"

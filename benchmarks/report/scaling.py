@@ -1,18 +1,18 @@
 """How the time per operation changes at about ten times the work."""
 
 from .build import Builder
-from .page import Figures, ratio, seconds, table, verdict
+from .page import Figures, ratio, seconds, table
 from .suite import Program
 from .timing import Timer
-
-GROWTH_LIMIT = 2
 
 
 class Scaling:
     def __init__(self, kernels: list[Program], builder: Builder) -> None:
         # A twin only supplies the answer here, so the quicker one will do.
         self.entries = [
-            (k, builder.idopt(k.source), (builder.tuned(k) or [builder.gcc(k)])[0]) for k in kernels
+            (k, builder.idopt(k), (builder.tuned(k) or [builder.twin(k)])[0])
+            for k in kernels
+            if "scaling" in k.header
         ]
 
     def measure(self, timer: Timer) -> Figures:
@@ -30,8 +30,7 @@ class Scaling:
                     seconds(small, "idopt"),
                     seconds(large, "idopt"),
                     ratio(growth),
-                    verdict(growth is not None and growth <= GROWTH_LIMIT),
                 ]
             )
-        head = ["Program", "Arguments", "Work", "Before, s", "After, s", "× time per operation", "Target"]
+        head = ["Program", "Arguments", "Work", "Before, s", "After, s", "× time per operation"]
         return Figures({"scaling": table(head, rows)})

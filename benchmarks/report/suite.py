@@ -7,6 +7,7 @@ from pathlib import Path
 BENCHMARKS = Path(__file__).resolve().parent.parent
 ROOT = BENCHMARKS.parent
 NUMBA_TWINS = BENCHMARKS / "numba_twins"
+SUITES = ("applications", "kernels", "polybench")
 SUFFIXES = {".id", ".idn", ".ida", ".fid"}
 
 
@@ -28,10 +29,17 @@ class Program:
         return self.header["small"].split()
 
     @property
-    def target(self) -> tuple[str, float]:
-        """`% target: tuned 0.9` asks for 0.9 times the tuned twin's speed, and `c` names the plain twin."""
-        twin, speed = self.header["target"].split()
-        return twin, float(speed)
+    def suite(self) -> str:
+        return self.source.parent.name
+
+    @property
+    def times_itself(self) -> bool:
+        """Its twin reads a clock around the kernel, and can call the Id program's `run` in its place."""
+        return self.suite == "polybench"
+
+    @property
+    def why_uncounted(self) -> str | None:
+        return self.header.get("uncounted")
 
     @property
     def scaling(self) -> tuple[float, list[str], list[str]]:
@@ -50,18 +58,19 @@ class Program:
 
     @property
     def has_numba_twin(self) -> bool:
-        return (NUMBA_TWINS / f"{self.name}.py").exists()
+        return self.suite == "kernels" and (NUMBA_TWINS / f"{self.name}.py").exists()
 
 
 def programs(suite: str, pattern: str, small: bool) -> list[Program]:
     """Those whose names match; with `small`, every size is the small one."""
     found = []
     for source in sorted(path for path in (BENCHMARKS / suite).iterdir() if path.suffix in SUFFIXES):
-        directive = r"^(?:%|/\*) (args|small|target|scaling): (.*?)(?: \*/)?$"
+        directive = r"^(?:%|/\*) (args|small|uncounted|scaling): (.*?)(?: \*/)?$"
         header = dict(re.findall(directive, source.read_text(), re.MULTILINE))
         if small:
-            size = header["small"]
-            header |= {"args": size, "scaling": f"1 from {size} to {size}"}
+            size = header["args"] = header["small"]
+            if "scaling" in header:
+                header["scaling"] = f"1 from {size} to {size}"
         if re.search(pattern, (program := Program(source, header)).name):
             found.append(program)
     return found

@@ -13,7 +13,7 @@ use idopt::Options;
 
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const SUITES: [&str; 2] = ["kernels", "polybench"];
+const SUITES: [&str; 3] = ["applications", "kernels", "polybench"];
 const SOURCES: [&str; 4] = ["id", "idn", "ida", "fid"];
 
 /// A twin may add in another order, and either side may fuse a multiply with an add.
@@ -72,9 +72,9 @@ pub fn measured_options() -> Options {
     Options { level: 3, loop_bound: Some(8), ..Options::default() }
 }
 
-/// Runs an executable, and gives what it prints.
+/// Runs an executable, and gives what it prints. `malloc` uses huge pages, as idopt's runtime does.
 pub fn answer_of(executable: &Path, arguments: &[String]) -> Result<String> {
-    output_of(Command::new(executable).args(arguments))
+    output_of(Command::new(executable).args(arguments).env("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1"))
 }
 
 /// Whole numbers must be equal, and others finite and close.
