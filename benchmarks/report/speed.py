@@ -69,7 +69,7 @@ def headline(races: Races) -> str:
             f"Over {len(values)} whole applications, with checks on, idopt's code runs at "
             f"**{ratio(geometric_mean(values.values()))} times** the speed of C with OpenMP (geometric mean). "
             f"The worst case is {worst}, at {ratio(values[worst])} times, "
-            f"and C is faster on {sum(value < 1 for value in values.values())} of them."
+            f"and C is faster on {sum(value < 1 for value in values.values()) or 'none'} of them."
         )
     if failed := [program.name for program, results in races if not speed(results, "idopt", "C")]:
         sentences.append(f"These failed, and are in no mean: {', '.join(failed)}.")
