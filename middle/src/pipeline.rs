@@ -116,6 +116,7 @@ const ORDERED_PASSES: &[Pass] = &[
     CLEAN_UP,
     ("unroll-by-cost", 1, |module, _| unroll::unroll_by_cost(module)),
     ("hoist", 1, |module, _| hoist::hoist(module)),
+    ("whole-indices", 2, |module, _| affine::whole_indices(module)),
     CLEAN_UP,
     SHARE_WORK,
     // Before the proofs, so that the copy for the second try gets none.
@@ -131,6 +132,8 @@ const ORDERED_PASSES: &[Pass] = &[
     ("tabulate", 2, |module, context| loops::tabulate(module, context.options)),
     ("gather-updates", 2, |module, context| loops::gather_updates(module, context.options)),
     ("block-contractions", 3, |module, context| loops::block_contractions(module, context.options)),
+    ("split-windows", 3, |module, _| affine::split_windows(module)),
+    CLEAN_UP,
     ("jam-sums", 3, |module, context| loops::jam_sums(module, context.options)),
     ("batch-loops", 3, |module, context| loops::batch_loops(module, context.options)),
     ("privatise-accumulators", 2, |module, context| loops::privatise_accumulators(module, context.options)),

@@ -18,13 +18,15 @@ mod split;
 mod statements;
 mod transform;
 mod update;
+mod whole;
 mod writes;
 
 pub use commoning::common_neighbours;
 pub use prove::prove_nests;
-pub use split::split_ranges;
+pub use split::{split_ranges, split_windows};
 pub use transform::{tile_time_steps, transform_nests};
 pub use update::update_parts;
+pub use whole::whole_indices;
 
 use crate::ir::{Instruction, Op};
 

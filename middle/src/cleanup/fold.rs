@@ -89,6 +89,7 @@ pub fn is_identity(binary: Binary, constant: &Constant) -> bool {
         (binary, constant),
         (Add | Subtract | Or | Xor | ShiftLeft | ShiftRight, Int(0))
             | (Multiply, Int(1))
+            | (And, Int(-1))
             | (And, Bool(true))
             | (Or | Xor, Bool(false))
     )

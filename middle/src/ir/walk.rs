@@ -197,6 +197,12 @@ impl Instruction {
         &region.parameters[region.parameters.len() - self.results.len()..]
     }
 
+    /// For a conditional, the position of an arm that always fails.
+    pub fn failing_arm(&self) -> Option<usize> {
+        let fails = |arm: &Region| arm.instructions.iter().any(|it| it.op == Op::Fail);
+        self.regions.iter().position(fails).filter(|_| self.op == Op::If)
+    }
+
     pub fn is_loop(&self) -> bool {
         matches!(self.op, Op::For { .. } | Op::While(_) | Op::ForEach { .. })
     }

@@ -13,7 +13,11 @@ impl Generator {
         let clauses = self.cover(&bounds, &mut |it, at| {
             let mut sum = it.scalar(number, 0);
             for _ in 0..=it.tape.below(3) {
-                let shifted: Vec<_> = at.iter().map(|index| it.shifted(index)).collect();
+                let mut shifted: Vec<_> = at.iter().map(|index| it.shifted(index)).collect();
+                let tap = it.tape.one_in(4).then(|| it.name("i"));
+                if let (Some(tap), Some(last)) = (&tap, shifted.last_mut()) {
+                    *last = format!("({last} {} {tap})", it.tape.pick(&['+', '-']));
+                }
                 let read = if it.tape.one_in(6) {
                     let is_inside = super::fills::inside(&bounds, &shifted);
                     format!("(if {is_inside} then {} else {})", source.at(&shifted), it.constant(number))
@@ -21,7 +25,17 @@ impl Generator {
                     let fitted = shifted.iter().zip(&bounds).map(|(index, &within)| it.fitted(index, within));
                     source.at(&fitted.collect::<Vec<_>>())
                 };
-                sum = format!("({read} - {sum})");
+                sum = match tap {
+                    None => format!("({read} - {sum})"),
+                    Some(tap) => {
+                        let (total, series) =
+                            (it.name("s"), it.tape.pick(&["-1 to mod m 3", "mod n 3 downto -2"]));
+                        let body = format!("next {total} = {read} - {total}");
+                        format!(
+                            "{{ {total} = {sum} In {{for {tap} <- {series} do {body} finally {total}}} }}"
+                        )
+                    }
+                };
             }
             sum
         });

@@ -139,7 +139,9 @@ impl Definitions {
         let is_discrete = |value: &Value| matches!(values[*value], Type::Int | Type::Bool);
         match instruction.op {
             Op::If => {
-                let [then, otherwise] = [0, 1].map(|arm| &instruction.regions[arm].results);
+                // What an arm that fails would yield is never seen.
+                let arms = instruction.failing_arm().map_or([0, 1], |failing| [1 - failing; 2]);
+                let [then, otherwise] = arms.map(|arm| &instruction.regions[arm].results);
                 for (at, result) in instruction.results.iter().enumerate().filter(|(_, r)| is_discrete(r)) {
                     self.define(*result, &Op::Select, &[operands[0], then[at], otherwise[at]]);
                 }

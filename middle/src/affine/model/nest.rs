@@ -111,6 +111,8 @@ pub struct Nest {
     pub loops: Vec<Path>,
     /// The checked divisions and the index checks that lie in no inner `Fill`, each with when it fails.
     pub checks: Vec<(Site, Path, Condition)>,
+    /// The conditionals there with an arm that fails, each with the path into that arm and its position.
+    pub assertions: Vec<(Site, Path, usize)>,
     /// Arrays that are also used in ways that `accesses` does not show.
     pub escaping: FxHashSet<Value>,
     next_site: Site,
@@ -141,6 +143,11 @@ impl Nest {
                     path.with(Step::Loop(it))
                 }
                 Op::If => {
+                    if let Some(arm) = instruction.failing_arm().filter(|_| self.inner_fills == 0) {
+                        let holds = symbols.condition(operands[0]);
+                        let reaches = Step::When(if arm == 0 { holds } else { holds.negated() });
+                        self.assertions.push((site, path.with(reaches), arm));
+                    }
                     self.scan_arms(instruction, path, symbols, values);
                     continue;
                 }

@@ -136,11 +136,13 @@ impl Symbols<'_> {
                 Condition::between(0, dividend.clone() - Linear::from(symbol) * *divisor, divisor - 1)
             }
             Meaning::Remainder { dividend, divisor, floored } => {
-                let is_usual = match floored {
-                    true => Condition::less(0, divisor),
-                    false => Condition::less(0, divisor).and(Condition::at_most(0, dividend)),
+                let within = |least: Linear| Condition::between(least, symbol, divisor.clone() - 1);
+                let usual = match floored {
+                    true => within(0.into()),
+                    false => Condition::at_most(0, dividend)
+                        .choose(within(0.into()), within(Linear::from(1) - divisor)),
                 };
-                is_usual.negated().or(Condition::between(0, symbol, divisor.clone() - 1))
+                Condition::at_most(divisor, 0).or(usual)
             }
         }
     }

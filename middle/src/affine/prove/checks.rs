@@ -1,7 +1,7 @@
 //! The proofs for one nest: bounds, divisors and presence, and the guard that they need.
 
 use idopt_core::{Read, Span};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Prover;
 use super::strides::Strides;
@@ -58,7 +58,9 @@ pub fn prove(
     let own = if fill.is_some_and(|fill| fill.tracked) { &arrays[..] } else { &[] };
     let to_bound: Vec<_> =
         accesses.iter().filter_map(|&it| Some((it, outside_bounds(it, own, &mut symbols)?))).collect();
-    if fill.is_none() && to_be_full.is_empty() && to_bound.is_empty() && nest.checks.is_empty() {
+    let assertions: Vec<_> = nest.assertions.iter().filter(|it| it.1.is_exact(&symbols)).collect();
+    let has_other_checks = !nest.checks.is_empty() || !assertions.is_empty();
+    if fill.is_none() && to_be_full.is_empty() && to_bound.is_empty() && !has_other_checks {
         return Ok(None);
     }
 
@@ -78,7 +80,8 @@ pub fn prove(
     let mut viewed = attempt.delinearise(builder, &nest, own)?;
     let unproved = attempt.remove_bounds_checks(builder, &to_bound)?;
     attempt.undo_rotations(&mut viewed, own)?;
-    let other_checks = attempt.remove_other_checks(&nest)?;
+    let other_checks =
+        attempt.remove_other_checks(&nest)? + attempt.remove_assertions(builder, &assertions)?;
     attempt.set_presence(to_be_full.iter().map(|(access, _)| *access), Presence::Full);
     let mut fast = match fill {
         Some(fill) => {
@@ -215,6 +218,26 @@ impl Attempt<'_> {
             }
         });
         Ok(proved.len())
+    }
+
+    /// Decides the conditionals whose failing arms are never reached, and returns how many they are.
+    fn remove_assertions(
+        &mut self,
+        builder: &mut Builder,
+        assertions: &[&(Site, Path, usize)],
+    ) -> Result<usize> {
+        let mut outcomes = FxHashMap::default();
+        for (site, path, failing_arm) in assertions {
+            if self.avoids(path, &Condition::TRUE)? {
+                outcomes.insert(*site, builder.bool(*failing_arm == 1));
+            }
+        }
+        for_each_site(&mut self.region, |site, conditional| {
+            if let Some(&outcome) = outcomes.get(&site) {
+                conditional.operands[0] = outcome;
+            }
+        });
+        Ok(outcomes.len())
     }
 
     pub fn set_presence<'n>(&mut self, loads: impl IntoIterator<Item = &'n Access>, known: Presence) {

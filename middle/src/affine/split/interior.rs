@@ -15,10 +15,10 @@ use super::window::Window;
 use crate::affine::form::{Form, Forms};
 use crate::cleanup::fold::opposite;
 use crate::ir::*;
-use crate::loops::counted::Range;
+use crate::loops::counted::{Range, has_loop};
 use crate::loops::emit::Emit;
 
-const TESTS: &str = "boundary tests are split out of the interior";
+pub const TESTS: &str = "boundary tests are split out of the interior";
 const CHECKS: &str = "the interior of the range has no bounds checks on affine subscripts";
 
 /// How far into nested conditions a prediction looks.
@@ -102,7 +102,12 @@ impl<'a, 'b> Interior<'a, 'b> {
             let mut renaming = Substitution::default();
             let copy = original.duplicate(self.head.values, &mut renaming);
             self.index = renaming[&self.axes[self.axes.len() - 1].index];
-            self.in_subscripts = sources(&copy, &|it| subscripts(it, self.head.values));
+            // Around inner loops, the aim is that neighbouring iterations read neighbouring slots.
+            let is_outer = has_loop(&copy);
+            self.in_subscripts = sources(&copy, &|it| {
+                let all = subscripts(it, self.head.values);
+                &all[if is_outer { all.len().saturating_sub(1) } else { 0 }..]
+            });
             self.in_guards = sources(&copy, &|it| if it.op == Op::If { &it.operands[..] } else { &[] });
             let position = self.value_of(&Form::from(self.window.counter).times(width).plus(residue));
             self.replaced.extend(copy.parameters.iter().copied().zip([position].into_iter().chain(carried)));
@@ -117,6 +122,8 @@ impl<'a, 'b> Interior<'a, 'b> {
             instruction.operands.iter_mut().for_each(|it| *it = resolve(&self.replaced, *it));
             if instruction.op == Op::If {
                 self.conditional(instruction, is_certain);
+            } else if let Op::For { step, .. } = instruction.op {
+                self.inner_loop(instruction, step, is_certain);
             } else if let Some(value) = self.simplify(&instruction) {
                 self.replaced.insert(instruction.result(), value);
             } else {
@@ -142,16 +149,31 @@ impl<'a, 'b> Interior<'a, 'b> {
         }
     }
 
+    fn inner_loop(&mut self, mut looping: Instruction, step: i64, is_certain: bool) {
+        let (ends, body) = (&looping.operands[..2], &mut looping.regions[0]);
+        if !ends.iter().any(|end| self.varying.contains(end)) {
+            let ends = if step > 0 { [ends[0], ends[1]] } else { [ends[1], ends[0]] };
+            self.window.inner.insert(body.parameters[0], ends);
+        }
+        self.varying.extend(&body.parameters);
+        self.nested(body, is_certain);
+        self.verdict.may_have_long_border = true;
+        self.keep(looping);
+    }
+
+    fn nested(&mut self, region: &mut Region, is_certain: bool) {
+        let outer = std::mem::take(&mut self.body);
+        let parameters = std::mem::take(&mut region.parameters);
+        let results = self.splice(std::mem::take(region), is_certain);
+        *region = Region { parameters, instructions: std::mem::replace(&mut self.body, outer), results };
+    }
+
     fn conditional(&mut self, mut conditional: Instruction, is_certain: bool) {
         if let Some(outcome) = self.choose_arm(&conditional, is_certain) {
             let results = self.splice(conditional.regions.swap_remove(usize::from(!outcome)), is_certain);
             return self.replaced.extend(conditional.results.into_iter().zip(results));
         }
-        for arm in &mut conditional.regions {
-            let outer = std::mem::take(&mut self.body);
-            arm.results = self.splice(std::mem::take(arm), false);
-            arm.instructions = std::mem::replace(&mut self.body, outer);
-        }
+        conditional.regions.iter_mut().for_each(|arm| self.nested(arm, false));
         self.keep(conditional);
     }
 
@@ -190,10 +212,14 @@ impl<'a, 'b> Interior<'a, 'b> {
         Some(outcome)
     }
 
-    /// The form of a value, if nothing in it varies but the counter.
+    /// The form of a value, if nothing in it varies but the counter and, with that, the inner loops' indices.
     fn affine(&mut self, value: Value) -> Option<Form> {
         let form = (self.head.values[value] == Type::Int).then(|| self.forms.of(value))?;
-        let is_affine = form.terms.keys().all(|it| *it == self.window.counter || !self.varying.contains(it));
+        let is_inner = |term: &Value| self.window.slope(&form) != 0 && self.window.inner.contains_key(term);
+        let is_affine = form
+            .terms
+            .keys()
+            .all(|it| *it == self.window.counter || !self.varying.contains(it) || is_inner(it));
         (is_affine && self.window.can_limit(&form)).then_some(form)
     }
 
@@ -202,8 +228,10 @@ impl<'a, 'b> Interior<'a, 'b> {
         let value = if slope == 0 {
             form.emit(self.head)
         } else {
-            let offset = form.without(counter).symbolic_part().emit(self.head);
+            let inner = self.window.inner_part(form);
+            let offset = form.without(counter).minus(&inner).symbolic_part().emit(self.head);
             let start = self.head.instructions.len();
+            let offset = inner.plus_times(1, &offset.into()).emit(self.head);
             let scaled = self.head.scale_add(counter, slope, offset);
             let value = self.head.add(scaled, form.constant);
             self.body.extend(self.head.instructions.drain(start..));
@@ -345,8 +373,17 @@ impl<'a, 'b> Interior<'a, 'b> {
             };
             return Some(if outcome { a } else { b });
         }
-        // A wrap written with a conditional: the outcome only moves the offset, so any will do.
-        let condition = self.freeze(condition)?;
+        // A wrap written with a conditional: the outcome only moves the offset, so any will do. But if
+        // it changes with an inner index, the interior is where the index does not wrap.
+        let frozen = if self.window.has_inner_index(&difference) { None } else { self.freeze(condition) };
+        let Some(condition) = frozen else {
+            let size = |form: &Form| (form.terms.len(), form.constant.unsigned_abs());
+            let outcome = size(&a) < size(&b);
+            let is_forced = self.window.has_inner_index(&a)
+                && self.varying.contains(&condition)
+                && self.force(condition, outcome);
+            return is_forced.then_some(if outcome { a } else { b });
+        };
         let difference = difference.emit(self.head);
         Some(b.plus_times(1, &self.head.choose(condition, difference, 0).into()))
     }
@@ -360,7 +397,9 @@ impl<'a, 'b> Interior<'a, 'b> {
         let (a, b) = (self.affine(operands[0])?, self.affine(operands[1])?);
         let (small, large) = as_at_most(comparison, &a, &b)?;
         let margin = large.minus(&small);
-        let rises = Some(self.window.slope(&margin)).filter(|&slope| slope != 0)? > 0;
+        let rises = Some(self.window.slope(&margin))
+            .filter(|&slope| slope != 0 && !self.window.has_inner_index(&margin))?
+            > 0;
         self.window.limit(self.head, &a);
         self.window.limit(self.head, &b);
         self.verdict.gains.insert(TESTS);
@@ -406,7 +445,10 @@ impl<'a, 'b> Interior<'a, 'b> {
             (Op::Compare(comparison), &[a, b]) => {
                 let comparison = if outcome { comparison } else { opposite(comparison) };
                 let (a, b) = (self.affine(a)?, self.affine(b)?);
-                let is_range = comparison != Comparison::Equal && self.window.slope(&a.minus(&b)) != 0;
+                let difference = a.minus(&b);
+                let is_range = self.window.slope(&difference) != 0
+                    && comparison != Comparison::Equal
+                    && !(comparison == Comparison::NotEqual && self.window.has_inner_index(&difference));
                 return is_range.then(|| vec![Requirement::Compares(comparison, a, b)]);
             }
             (Op::Unary(Unary::Not), &[a]) => vec![(a, !outcome)],

@@ -17,7 +17,9 @@
 //! conditions that it [relies on](window), so a wrong [prediction](predict) costs only speed. The
 //! iterations keep their order where it matters, so a loop may carry values or fail.
 //!
-//! It runs after loops are cut into chunks, which would not see through the segments.
+//! It runs after loops are cut into chunks, which would not see through the segments. `split-windows`
+//! does the same earlier for a loop around short sums, as in a convolution, so that its interior can
+//! be vectorised across the sums. There a condition must hold for every term.
 
 mod interior;
 mod periods;
@@ -45,9 +47,22 @@ const LARGEST_INTERIOR: usize = 2048;
 const FEWEST_TRIPS: i128 = 12;
 
 pub fn split_ranges(module: &mut Module) {
+    split_where(module, |counted| !has_loop(counted.body));
+}
+
+pub fn split_windows(module: &mut Module) {
+    split_where(module, |Counted { info, body, .. }| {
+        let is_sum =
+            |it: &Instruction| Counted::of(it).is_some_and(|it| !it.carried.is_empty() && !it.info.auxiliary);
+        info.independent && has_loop(body) && !body.any(&mut |it| it.is_loop() && !is_sum(it))
+    });
+}
+
+fn split_where(module: &mut Module, is_wanted: fn(Counted) -> bool) {
     let effects = Summaries::of(module);
     for function in module.functions.values_mut().filter(|function| has_loop(&function.body)) {
         let mut splitter = Splitter {
+            is_wanted,
             effects: &effects,
             forms: Forms::new(Definitions::of_function(function)),
             axes: Vec::new(),
@@ -59,6 +74,7 @@ pub fn split_ranges(module: &mut Module) {
 }
 
 struct Splitter<'a> {
+    is_wanted: fn(Counted) -> bool,
     effects: &'a Summaries,
     forms: Forms,
     /// The enclosing loops.
@@ -94,7 +110,7 @@ impl Splitter<'_> {
         let [first, last] = [range.first, range.last].map(|end| self.forms.definitions.interval(end));
         let longest = if range.step > 0 { last.1 - first.0 } else { first.1 - last.0 };
         !info.auxiliary
-            && !has_loop(body)
+            && (self.is_wanted)(counted)
             && info.bound != LoopBound::Exact
             && info.pragmas == Default::default()
             && longest / i128::from(range.step).abs() >= FEWEST_TRIPS
@@ -120,11 +136,18 @@ impl Splitter<'_> {
         let upwards = Counted { body: &body, range, ..counted };
         let mut segment = self.segment(&mut builder, upwards, 1);
         let width = segment.1.wanted_width;
-        if width > 1 && body.size() * width as usize <= LARGEST_INTERIOR {
+        if width > 1 && !has_loop(&body) && body.size() * width as usize <= LARGEST_INTERIOR {
             segment = self.segment(&mut builder, upwards, width);
         }
         let (segment, interior) = segment;
-        if interior.gains.is_empty() {
+        // An ordered sum takes as long with a clamp as without. Around inner loops, only a subscript that
+        // wraps or is clamped repays the copy.
+        let is_ordered = counted.carried.iter().any(|&it| builder.values[it] == Type::Float);
+        let repays = |&gain: &&str| match gain {
+            interior::TESTS => !(is_ordered && interior.may_have_long_border),
+            _ => gain == periods::WRAPS || !has_loop(&body),
+        };
+        if !interior.gains.iter().any(repays) {
             return None;
         }
         self.remarks.extend(interior.gains.iter().map(|&text| Remark { span, text: text.into() }));

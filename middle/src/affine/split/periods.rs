@@ -20,7 +20,7 @@ const LONGEST_PERIOD: i64 = 1 << 54;
 /// The most iterations in one trip of the interior.
 const WIDEST_TRIP: i64 = 4;
 
-const WRAPS: &str = "the range is split where an index wraps round";
+pub const WRAPS: &str = "the range is split where an index wraps round";
 const RESIDUES: &str = "unrolled so that a divided index is affine";
 
 pub struct Period {
@@ -47,6 +47,9 @@ impl Interior<'_, '_> {
         let slope = self.window.slope(dividend);
         let (quotient, remainder) = match divisor.as_constant() {
             Some(constant @ 1..) if slope % constant == 0 => {
+                if self.window.has_inner_index(dividend) {
+                    return None;
+                }
                 if self.width > 1 {
                     self.verdict.gains.insert(RESIDUES);
                 }

@@ -2,8 +2,10 @@
 //!
 //! The conditions are on forms that are affine in the interior's counter. They are solved as if
 //! integers did not wrap, so every form that is compared or divided must first be [limited](Window::limit).
+//! A form may also hold the indices of inner loops. Its condition must then hold for all their values.
 
 use idopt_core::{Binary, Comparison, Division};
+use rustc_hash::FxHashMap;
 
 use crate::affine::form::Form;
 use crate::ir::*;
@@ -16,11 +18,18 @@ const SLOPE_LIMIT: u64 = 1 << 10;
 const CONSTANT_LIMIT: u64 = 1 << 54;
 const TERMS_LIMIT: i64 = 1 << 56;
 
+/// The border grows with the inner loops. Those must be this many times shorter than the loop that is split.
+const INNER_SHARE: i64 = 4;
+
 pub struct Window {
     /// The index of the interior's loop.
     pub counter: Value,
+    /// The range of the loop that is split.
+    whole: Range,
     /// The counter's values that are still to run.
     pub remaining: Range,
+    /// The indices of the inner loops, each with its least and greatest value.
+    pub inner: FxHashMap<Value, [Value; 2]>,
     /// If this is false, all that remains is border.
     is_sound: Value,
     /// If this is false, all of this segment is border.
@@ -32,11 +41,20 @@ pub struct Window {
 }
 
 impl Window {
-    /// `whole` is the range of the loop that is split.
     pub fn new(builder: &mut Builder, whole: Range, remaining: Range) -> Self {
         let (counter, holds) = (builder.values.push(Type::Int), builder.bool(true));
         let [low, high, expiry] = [-INDEX_LIMIT, INDEX_LIMIT, INDEX_LIMIT].map(|limit| builder.int(limit));
-        let mut window = Window { counter, remaining, is_sound: holds, is_usual: holds, low, high, expiry };
+        let mut window = Window {
+            counter,
+            remaining,
+            inner: FxHashMap::default(),
+            whole,
+            is_sound: holds,
+            is_usual: holds,
+            low,
+            high,
+            expiry,
+        };
         window.need_within(builder, whole.first, -INDEX_LIMIT, INDEX_LIMIT);
         window.need_within(builder, whole.last, -INDEX_LIMIT, INDEX_LIMIT);
         window
@@ -62,13 +80,43 @@ impl Window {
         form.coefficient(self.counter)
     }
 
+    /// The terms that are indices of inner loops.
+    pub fn inner_part(&self, form: &Form) -> Form {
+        let terms = form.terms.iter().filter(|term| self.inner.contains_key(term.0));
+        Form { terms: terms.map(|(&index, &factor)| (index, factor)).collect(), constant: 0 }
+    }
+
+    pub fn has_inner_index(&self, form: &Form) -> bool {
+        form.terms.keys().any(|term| self.inner.contains_key(term))
+    }
+
+    /// The least that `form` comes to over the inner loops.
+    fn least(&self, form: &Form) -> Form {
+        self.inner_part(form).terms.into_iter().fold(form.clone(), |least, (index, factor)| {
+            least.without(index).plus_times(factor, &self.inner[&index][usize::from(factor < 0)].into())
+        })
+    }
+
     pub fn can_limit(&self, form: &Form) -> bool {
-        self.slope(form).unsigned_abs() <= SLOPE_LIMIT && form.constant.unsigned_abs() <= CONSTANT_LIMIT
+        let slopes = self.inner_part(form).terms.into_values().chain([self.slope(form)]);
+        slopes.map(i64::unsigned_abs).fold(0, u64::saturating_add) <= SLOPE_LIMIT
+            && form.constant.unsigned_abs() <= CONSTANT_LIMIT
     }
 
     /// Makes sure that the program computes `form` without wrapping.
     pub fn limit(&mut self, builder: &mut Builder, form: &Form) {
-        let terms = form.without(self.counter).symbolic_part();
+        let inner = self.inner_part(form);
+        for index in inner.terms.keys() {
+            let [low, high] = self.inner[index];
+            self.need_within(builder, low, -INDEX_LIMIT, INDEX_LIMIT);
+            self.need_within(builder, high, -INDEX_LIMIT, INDEX_LIMIT);
+            let (reach, length) =
+                (builder.subtract(high, low), builder.subtract(self.whole.last, self.whole.first));
+            let reach = builder.multiply(reach, INNER_SHARE);
+            let is_short = builder.compare(Comparison::LessOrEqual, reach, length);
+            self.need(builder, is_short);
+        }
+        let terms = form.without(self.counter).minus(&inner).symbolic_part();
         if !terms.terms.is_empty() {
             let terms = terms.emit(builder);
             self.need_within(builder, terms, -TERMS_LIMIT, TERMS_LIMIT);
@@ -99,6 +147,7 @@ impl Window {
 
     /// Narrows the interior to where `form` is not negative.
     pub fn keep_non_negative(&mut self, builder: &mut Builder, form: &Form) {
+        let form = &self.least(form);
         match self.slope(form) {
             0 => {
                 let value = form.emit(builder);
@@ -118,7 +167,7 @@ impl Window {
 
     /// Ends the segment before `form`, which falls, becomes negative.
     pub fn end_before_negative(&mut self, builder: &mut Builder, form: &Form) {
-        let last = self.zero(builder, form);
+        let last = self.zero(builder, &self.least(form));
         self.expiry = builder.min(self.expiry, last);
     }
 
@@ -157,8 +206,10 @@ impl Window {
         builder.multiply(steps, -slope.signum())
     }
 
-    /// The value of `form` in the segment's first trip.
+    /// The value of `form` that is furthest ahead in the segment's first trip.
     pub fn at_start(&self, builder: &mut Builder, form: &Form) -> Value {
+        let backwards = -self.slope(form).signum();
+        let form = &self.least(&form.times(backwards)).times(backwards);
         form.without(self.counter).plus_times(self.slope(form), &self.remaining.first.into()).emit(builder)
     }
 }

@@ -7,6 +7,7 @@
 mod late;
 mod nested;
 mod records;
+mod remainders;
 mod values;
 
 use std::collections::hash_map::Entry;

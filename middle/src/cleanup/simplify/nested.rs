@@ -25,6 +25,11 @@ impl Simplifier<'_> {
                     if self.restates_condition(instruction) {
                         return Some(instruction.operands.clone());
                     }
+                    if !self.module.is_lenient
+                        && let Some(remainder) = self.floored_remainder(instruction)
+                    {
+                        return Some(vec![remainder]);
+                    }
                 }
             },
             Op::ForEach { cons, info } if info.bound != LoopBound::Exact => {
