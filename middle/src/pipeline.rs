@@ -139,6 +139,7 @@ const ORDERED_PASSES: &[Pass] = &[
     ("privatise-accumulators", 2, |module, context| loops::privatise_accumulators(module, context.options)),
     ("parallelise", 2, |module, context| loops::parallelise(module, context.options)),
     CLEAN_UP,
+    ("turn-short-rows", 3, |module, context| loops::turn_short_rows(module, context.options)),
     ("split-ranges", 2, |module, _| affine::split_ranges(module)),
     CLEAN_UP,
     ("vectorise", 2, |module, context| loops::vectorise(module, context.options)),

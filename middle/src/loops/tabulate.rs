@@ -11,7 +11,7 @@
 //! It takes the values of an innermost loop that depend on no other index and cost more than a load
 //! along a row: math functions, divisions, and loads that leap through memory. They have no effects
 //! and every iteration computes them, so the table may be made whenever the nest has an iteration.
-//! Each iteration also stores to a slot of its own, so a table is never larger than the array.
+//! Each iteration also stores to a slot of its own, so a table has no more entries than the array.
 
 use idopt_core::{Binary, Comparison};
 use rustc_hash::FxHashSet;
@@ -40,6 +40,9 @@ const LONG_STRIDE: u64 = 3;
 
 /// Each table is one more stream through the cache.
 const MOST_TABLES: usize = 8;
+
+/// Short tables come in few sizes, so that a freed one suits the next nest whatever its length.
+const CAPACITIES: [i64; 3] = [1 << 7, 1 << 12, 1 << 17];
 
 pub fn tabulate(module: &mut Module, options: &Options) {
     rewrite_module(module, options, |site, builder, fill| {
@@ -103,7 +106,11 @@ impl<'a> Plan<'a> {
             let runs = builder.test(Comparison::Greater, trips, 0);
             length = builder.choose(runs, length, 0);
         }
-        let tables = Buffers::new(builder, &self.tabulated, length);
+        let capacity = CAPACITIES.iter().rev().fold(length, |larger, &capacity| {
+            let fits = builder.test(Comparison::LessOrEqual, length, capacity);
+            builder.choose(fits, capacity, larger)
+        });
+        let tables = Buffers::new(builder, &self.tabulated, capacity);
         let places = Range::below(builder, length);
         builder.each_independent(places, |builder, place| {
             let index = builder.add(inner.range.first, place);
