@@ -32,6 +32,8 @@ impl Effects {
     pub const DIVERGES: Self = Effects(128);
     /// It links a cell into a list that is being built, which no other thread can see yet.
     pub const LINKS: Self = Effects(256);
+    /// It starts a builder task. The first of those to fail is blamed for a structure's empty slots.
+    pub const BLAMES: Self = Effects(512);
 
     pub fn intersects(self, other: Self) -> bool {
         self.0 & other.0 != 0
@@ -141,10 +143,6 @@ impl Summaries {
         if instruction.is_loop() || matches!(instruction.op, Op::Fill(_)) {
             nested = nested.without(E::LINKS);
         }
-        // Scheduling closes a recurrence only if it changes nothing outside itself.
-        if matches!(instruction.op, Op::Fill(fill) if fill.recurrent) {
-            nested = nested.without(E::STORES | E::MUTATES);
-        }
         let reading = |presence| match presence {
             Presence::Full => E::LOADS,
             Presence::Settled => E::LOADS | E::FAILS,
@@ -188,11 +186,24 @@ impl Summaries {
             Op::Scratch | Op::Promise | Op::Window { .. } => E::ALLOCATES,
             Op::Spawn(crate::ir::TaskKind::Required) => E::ABORTS,
             Op::Spawn(crate::ir::TaskKind::Lazy) | Op::Lazy => return E::ALLOCATES,
+            Op::Spawn(crate::ir::TaskKind::Builder) => {
+                return E::BLAMES | nested.without(E::FAILS | E::DIVERGES);
+            }
             Op::Spawn(_) => return nested.without(E::FAILS | E::DIVERGES),
             Op::Iteration => E::WAITS,
             Op::While(_) | Op::ForEach { .. } => E::DIVERGES,
             Op::For { info, .. } => E::DIVERGES.only_if(info.wraps),
-            Op::Drain => return nested.without(E::WAITS) | E::FAILS,
+            Op::Drain => {
+                let (region, hidden) =
+                    (&instruction.regions[0], E::STORES | E::MUTATES | E::LINKS | E::BLAMES);
+                let outer: Vec<_> =
+                    region.free_values().into_iter().filter(|it| !owned.contains(it)).collect();
+                let stores = region.any(&mut |each| {
+                    matches!(each.op, Op::Store { .. }) && outer.contains(&each.operands[0])
+                });
+                let shown = E::STORES.only_if(stores) | E::ABORTS.only_if(nested.intersects(E::MUTATES));
+                return nested.without(hidden | E::WAITS) | shown | E::FAILS;
+            }
             _ => E::NONE,
         };
         own | nested

@@ -6,8 +6,8 @@ use rustc_hash::FxHashSet;
 use crate::cleanup::{dead, hoist, simplify, unchecked};
 use crate::ir::{Module, verify};
 use crate::lenient::{
-    counting, cycles, defunctionalise, demands, fuse_arrays, fuse_lists, inline, recurrences, seal, sink,
-    specialise, tables, tail_recursion,
+    counting, cycles, defunctionalise, demands, enclose, fuse_arrays, fuse_lists, inline, recurrences, seal,
+    sink, specialise, tables, tail_recursion,
 };
 use crate::lower::{BindingNames, lower};
 use crate::{Options, affine, audit, buffers, layout, loops, schedule, share, strict, unroll};
@@ -98,6 +98,7 @@ const LENIENT_PASSES: &[Pass] = &[
     ("gather-recurrences", 1, |module, _| recurrences::gather_recurrences(module)),
     CLEAN_UP,
     ("break-cycles", 0, |module, _| cycles::break_cycles(module)),
+    ("enclose-dataflow", 1, |module, _| enclose::enclose_dataflow(module)),
     ("schedule", 0, |module, context| schedule::schedule(module, context.optimizes(), &context.names)),
 ];
 

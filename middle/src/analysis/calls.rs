@@ -1,6 +1,7 @@
 //! The call graph.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
+use rustc_hash::FxHashSet;
 
 use super::graph::components;
 use crate::ir::{FunctionId, Instruction, Module, Op};
@@ -59,6 +60,22 @@ impl CallGraph {
             members.iter().for_each(|&id| graph.recurs_in_closures[id] = escapes);
         }
         graph
+    }
+
+    /// The functions that a loop or a recursion may call many times.
+    pub fn repeated(&self, module: &Module) -> FxHashSet<FunctionId> {
+        let mut repeated = FxHashSet::default();
+        for &id in self.bottom_up.iter().rev() {
+            repeated.extend(self.is_recursive(id).then_some(id));
+            let is_repeated = repeated.contains(&id);
+            module.functions[id].body.walk(&mut |each| {
+                repeated.extend(each.callee().filter(|_| is_repeated));
+                if each.is_loop() && !is_repeated {
+                    each.walk(&mut |nested| repeated.extend(nested.callee()));
+                }
+            });
+        }
+        repeated
     }
 
     pub fn is_recursive(&self, function: FunctionId) -> bool {

@@ -108,6 +108,20 @@ impl Instruction {
         region.any(&mut |each| !matches!(each.op, Op::Store { .. }) && each.operands.iter().any(is_own))
     }
 
+    /// Whether it uses one of `arrays` for more than to store into it or ask its bounds.
+    pub fn reads_any(&self, arrays: &[Value]) -> bool {
+        let harmless =
+            usize::from(matches!(self.op, Op::Store { .. } | Op::LowerBound(_) | Op::UpperBound(_)));
+        let yielded = self.regions.iter().flat_map(|region| &region.results);
+        self.operands[harmless..].iter().chain(yielded).any(|value| arrays.contains(value))
+    }
+
+    /// Whether it is a `Fill` that reads its own arrays.
+    pub fn is_recurrence(&self) -> bool {
+        matches!(self.op, Op::Fill(_))
+            && self.regions[0].any(&mut |each| each.reads_any(&self.regions[0].parameters))
+    }
+
     /// Whether it adds to a comprehension or an accumulator that lies around it.
     pub fn builds_outside(&self) -> bool {
         match self.op {

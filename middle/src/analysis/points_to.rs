@@ -88,8 +88,8 @@ impl PointsTo {
         self.closures.get(&site).map(|closure| closure.0)
     }
 
-    /// The functions with a parameter that may be one of `sites`, or hold one at any depth.
-    pub fn receivers(&self, module: &Module, sites: &Sites) -> FxHashSet<FunctionId> {
+    /// What may be one of `sites`, or hold one at any depth.
+    pub fn holders(&self, sites: &Sites) -> Sites {
         let mut holders = FxHashMap::<Site, Vec<Site>>::default();
         for &holder in self.contents.keys() {
             self.parts(holder).for_each(|part| holders.entry(part).or_default().push(holder));
@@ -98,13 +98,26 @@ impl PointsTo {
             let parts = captured.iter().flat_map(|&node| &self.sites[node]);
             parts.for_each(|&part| holders.entry(part).or_default().push(holder));
         }
-        let reaching =
-            closure_of(sites.iter().copied(), |site| holders.get(&site).into_iter().flatten().copied());
+        closure_of(sites.iter().copied(), |site| holders.get(&site).into_iter().flatten().copied())
+    }
+
+    /// The functions with a parameter that may be one of `sites`, or hold one.
+    pub fn receivers(&self, module: &Module, sites: &Sites) -> FxHashSet<FunctionId> {
+        let holders = self.holders(sites);
         let receives = |&id: &FunctionId| {
             let parameters = &module.functions[id].body.parameters;
-            parameters.iter().flat_map(|&each| self.sites(id, each)).any(|site| reaching.contains(site))
+            parameters.iter().flat_map(|&each| self.sites(id, each)).any(|site| holders.contains(site))
         };
         module.functions.keys().filter(receives).collect()
+    }
+
+    /// Each slot that is read or written in `value`, or in anything that it holds.
+    pub fn slots_within(&self, function: FunctionId, value: Value) -> Vec<(Site, Slot)> {
+        let sites = closure_of(self.sites(function, value).iter().copied(), |site| self.parts(site));
+        let slots = |site| {
+            self.contents.get(&site).into_iter().flat_map(FxHashMap::keys).map(move |&slot| (site, slot))
+        };
+        sites.into_iter().flat_map(slots).collect()
     }
 
     fn node(&self, function: FunctionId, value: Value) -> Node {
@@ -212,6 +225,17 @@ impl Solver<'_> {
                     }
                 }
                 regions.iter().for_each(|region| self.copy_all(&nodes(&region.results), &results));
+            }
+            // An array that comes out of a `Drain` is finished, whatever it was inside.
+            Op::Drain => {
+                for (&inner, &result) in regions[0].results.iter().zip(&results) {
+                    if self.module.functions[id].values[inner].rank() > 0 {
+                        self.make(result);
+                        self.copy_elements(nodes(&[inner])[0], result);
+                    } else {
+                        self.copy(nodes(&[inner])[0], result);
+                    }
+                }
             }
             Op::Lazy => {
                 for &result in &results {

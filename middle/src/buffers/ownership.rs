@@ -120,7 +120,7 @@ impl Ownership<'_> {
                 self.assign(&results, copies.collect());
                 instruction.operands.extend(flags);
             }
-            Op::If | Op::Cold => {
+            Op::If | Op::Cold | Op::Iteration => {
                 let (start, owned, mut ends) = (self.loans.point, std::mem::take(dying), Vec::new());
                 let flags: Vec<_> = owned.iter().map(|value| (*value, self.flags[value])).collect();
                 for arm in &mut instruction.regions {

@@ -173,7 +173,9 @@ pub enum Op {
     /// that arrives when every task that the region started, transitively, has ended or failed.
     Group,
     /// `() {() -> values…} -> values…`: runs a region whose tasks wait only for each other, to the
-    /// end, without suspending this task. It fails with a deadlock if some can never go on.
+    /// end, without suspending this task. It fails with a deadlock if some can never go on. What it
+    /// changes is its own, but for the arrays of a `Fill` around it. In the lenient form it is only a
+    /// candidate: if something that it uses may be late, its region runs like any other.
     Drain,
     /// `(bound) -> window`: the frames of a loop whose iterations may wait. Unless it is `exact`,
     /// the operand is ignored: the default bound applies, and is widened to end a deadlock.

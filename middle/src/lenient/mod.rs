@@ -5,6 +5,7 @@ pub mod counting;
 pub mod cycles;
 pub mod defunctionalise;
 pub mod demands;
+pub mod enclose;
 pub mod fuse_arrays;
 pub mod fuse_lists;
 pub mod inline;

@@ -41,23 +41,12 @@ pub fn check_can_leave_thread(site: &Site, _values: &Values, counted: Counted) -
         Err("it does I/O or changes a mutable structure")
     } else if effects.intersects(Effects::WAITS) {
         Err("an iteration may wait for a value")
-    } else if starts_builder(counted.body)
-        || calls(counted.body).iter().any(|callee| site.callees.starting_builders.contains(callee))
-    {
+    } else if effects.intersects(Effects::BLAMES) {
+        // On several threads, timing would decide which failure is reported.
         Err("an iteration defines elements that may each fail by themselves")
     } else {
         Ok(())
     }
-}
-
-/// Whether `region` starts a builder task outside any `Drain`. The first builder to fail is blamed for
-/// a structure's empty slots, and on several threads the timing would decide which that is.
-pub fn starts_builder(region: &Region) -> bool {
-    region.instructions.iter().any(|instruction| match instruction.op {
-        Op::Spawn(TaskKind::Builder) => true,
-        Op::Drain | Op::Spawn(TaskKind::Lazy) => false,
-        _ => instruction.regions.iter().any(starts_builder),
-    })
 }
 
 /// Whether `region` sets a slot of an array from outside it in a way that could overwrite.

@@ -6,7 +6,7 @@ use petgraph::graphmap::DiGraphMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::counted::{Counted, has_loop};
-use super::independence::{overwrites_foreign_array, starts_builder};
+use super::independence::overwrites_foreign_array;
 use super::reduction::Rounding;
 use crate::Options;
 use crate::effects::Summaries;
@@ -174,8 +174,6 @@ impl Site<'_> {
 /// What matters about a function to a loop that calls it. Each set includes the callers of its members,
 /// except `repeated`, which includes their callees.
 pub struct Callees {
-    /// Those that start builder tasks, whose failures must be recorded in order.
-    pub starting_builders: FxHashSet<FunctionId>,
     /// Those that may set a slot of their caller's array without tracking it.
     pub overwriting: FxHashSet<FunctionId>,
     /// The number of instructions that a call runs, where no loop or recursion hides it.
@@ -198,18 +196,17 @@ impl Callees {
                 }
             });
         }
-        let (mut starting_builders, mut overwriting) = (FxHashSet::default(), FxHashSet::default());
+        let mut overwriting = FxHashSet::default();
         let mut sizes = FxHashMap::<FunctionId, usize>::default();
         let callees_first = tarjan_scc(&graph);
         for group in &callees_first {
-            let close = |set: &mut FxHashSet<FunctionId>, holds: &dyn Fn(&Function) -> bool| {
-                let inherits = |id| graph.neighbors(id).any(|callee| set.contains(&callee));
-                if group.iter().any(|&id| holds(&module.functions[id]) || inherits(id)) {
-                    set.extend(group);
-                }
+            let overwrites = |&id: &FunctionId| {
+                overwrites_foreign_array(&module.functions[id].body)
+                    || graph.neighbors(id).any(|callee| overwriting.contains(&callee))
             };
-            close(&mut starting_builders, &|function| starts_builder(&function.body));
-            close(&mut overwriting, &|function| overwrites_foreign_array(&function.body));
+            if group.iter().any(overwrites) {
+                overwriting.extend(group);
+            }
             let body = &module.functions[group[0]].body;
             if group.len() > 1 || graph.contains_edge(group[0], group[0]) {
                 repeated.extend(group);
@@ -224,7 +221,7 @@ impl Callees {
                 repeated.extend(graph.neighbors(id));
             }
         }
-        Callees { starting_builders, overwriting, sizes, repeated }
+        Callees { overwriting, sizes, repeated }
     }
 }
 

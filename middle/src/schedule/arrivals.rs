@@ -21,7 +21,6 @@ use super::Facts;
 use super::control::repeats;
 use super::emit::{Arrival, Emitter, Fragment};
 use super::strictness::Node;
-use super::structures::reads_any;
 use crate::analysis::points_to::Sites;
 use crate::ir::Presence::{Full, Pending};
 use crate::ir::*;
@@ -90,9 +89,7 @@ impl Versioner<'_> {
 
     /// A recurrence has a version for each case already.
     fn inside(&mut self, instruction: &mut Instruction) -> bool {
-        let reads_itself = |filling: &Region| filling.any(&mut |each| reads_any(each, &filling.parameters));
-        let is_recurrence = matches!(instruction.op, Op::Fill(_)) && reads_itself(&instruction.regions[0]);
-        !is_recurrence
+        !instruction.is_recurrence()
             && instruction.regions.iter_mut().fold(false, |added, region| self.region(region) | added)
     }
 

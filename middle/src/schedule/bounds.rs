@@ -37,6 +37,7 @@ impl Shapes {
                 }
                 // Clean-up leaves a bound that it knows as that value, after the array.
                 Op::After => shapes.measured.extend(each.operands[1..].iter().flat_map(sites)),
+                Op::Drain => shapes.measured.extend(each.regions[0].results.iter().flat_map(sites)),
                 _ => {
                     for (array, bounds) in arrays_made(each, &function.values) {
                         shapes.made_with.insert(points_to.made_as(id, array), (id, bounds.to_vec()));

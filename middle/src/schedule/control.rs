@@ -3,10 +3,10 @@
 use idopt_core::Write;
 
 use super::Subject;
-use super::emit::{Arrival, Emitter, Fragment, values_of};
+use super::emit::{Arrival, Cost, Emitter, Fragment, Version, values_of};
 use super::strictness::{Duty, Graph, Node};
 use crate::analysis::calls::CallGraph;
-use crate::ir::Presence::{Full, Pending};
+use crate::ir::Presence::{Full, Pending, Settled};
 use crate::ir::*;
 
 impl Emitter<'_> {
@@ -111,6 +111,43 @@ impl Emitter<'_> {
         let ended = Arrival { value: self.builder.values.push(Type::Late), presence: Pending };
         self.builder.instructions.last_mut().expect("the group").results.insert(0, ended.value);
         (ended, results)
+    }
+
+    /// Runs a region to its end, unless it does not wait anyway, or may wait for something outside.
+    pub fn enclosure(&mut self, node: &Node) -> Vec<Arrival> {
+        let (graph, outer) = (&node.graphs[0], self.version);
+        let is_closed = graph.region.free_values().into_iter().all(|input| self.is_complete(input));
+        // A failure in one of its tasks would not reach the code that tries again.
+        self.version = Version { eager: false, ..outer };
+        let code = self.region(graph);
+        self.version = outer;
+        if !is_closed || !(code.cost.waits() || code.presences().contains(&Pending)) {
+            for (&inner, &array) in graph.region.results.iter().zip(&node.instruction.results) {
+                if self.source_type(array).rank() > 0 {
+                    let lateness = self.lateness(inner, None);
+                    self.may_find(array, None, lateness);
+                }
+            }
+            return self.splice(code);
+        }
+        let cost = self.cost;
+        let mut results = self.enclose(Op::Drain, &[], code);
+        for (result, &source) in results.iter_mut().zip(&graph.region.results) {
+            // No task is left that could supply it.
+            result.presence = result.presence.min(Settled);
+            if graph.plan.needed.contains(&source) {
+                *result = self.force_as(*result, self.source_type(source));
+            }
+        }
+        self.cost = Cost { hazard: cost.hazard.max(Settled), ..cost };
+        results
+    }
+
+    /// Whether no use of the value, or of anything that it holds, can wait.
+    fn is_complete(&mut self, value: Value) -> bool {
+        let slots = self.facts.points_to.slots_within(self.id, value);
+        self.arrival(value).presence != Pending
+            && slots.into_iter().all(|(site, slot)| self.facts.assume(Subject::Slot(site, slot)) != Pending)
     }
 
     pub fn delay(&mut self, node: &Node) -> Vec<Arrival> {

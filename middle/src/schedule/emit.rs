@@ -222,6 +222,7 @@ impl Emitter<'_> {
             Op::Call(callee) => return self.call(instruction, callee),
             Op::If => return self.conditional(node),
             Op::For { info, .. } | Op::While(info) => return self.repetition(node, info),
+            Op::Drain => return self.enclosure(node),
             Op::Phase => return self.phase(node),
             Op::Lazy => return self.delay(node),
             Op::Fill(fill) => return self.fill(node, fill, is_needed),

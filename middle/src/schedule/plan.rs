@@ -137,6 +137,12 @@ impl Planner {
                 let graph = &node.graphs[0];
                 vec![Request::of(graph, &[], graph.duty == Duty::NONE, Building::ByParts)]
             }
+            // To wait for ever in it is to fail, which code with effects must not do for an unneeded result.
+            Op::Drain if !is_pure => {
+                let needed = results_at(&node.graphs[0], &wanted);
+                let goals: Vec<_> = needed.iter().map(|&result| vec![result]).collect();
+                vec![Request { needed, goals: [goals.clone(), goals], is_pure, building }]
+            }
             // Each version stands where the instruction did, and is asked for the same.
             Op::IfArrived { .. } => {
                 for version in &mut node.graphs {

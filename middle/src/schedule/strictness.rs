@@ -254,7 +254,7 @@ impl<'m> Strictness<'m> {
                     each.filter(|(_, result)| yielded.contains(result)).map(|it| it.0.clone()).collect();
                 (node.forces, node.effects) = (original.forces.clone(), original.effects.clone());
             }
-            Op::If | Op::Phase => {
+            Op::If | Op::Phase | Op::Drain => {
                 let on_every_path = |at: Option<usize>, duty, sense| {
                     let path = |graph: &Graph| {
                         graph.outside(at.map(|at| graph.region.results[at]).as_slice(), duty, sense)

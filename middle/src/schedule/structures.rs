@@ -95,7 +95,7 @@ impl Emitter<'_> {
     /// A fill that waits for nothing outside it is *closed*: it runs to its end before any reader.
     pub fn fill(&mut self, node: &Node, fill: Fill, is_needed: bool) -> Vec<Arrival> {
         let (instruction, region) = (node.instruction, node.graphs[0].region);
-        let is_recurrent = region.any(&mut |each| reads_any(each, &region.parameters));
+        let is_recurrent = instruction.is_recurrence();
         if !self.optimize
             || (is_recurrent && !(is_restartable(node) && region.only_indexes(&region.parameters)))
         {
@@ -220,18 +220,10 @@ impl Emitter<'_> {
     }
 }
 
-/// Whether the instruction uses one of `arrays` for more than to store into it or ask its bounds.
-pub fn reads_any(instruction: &Instruction, arrays: &[Value]) -> bool {
-    let harmless =
-        usize::from(matches!(instruction.op, Op::Store { .. } | Op::LowerBound(_) | Op::UpperBound(_)));
-    let yielded = instruction.regions.iter().flat_map(|region| &region.results);
-    instruction.operands[harmless..].iter().chain(yielded).any(|value| arrays.contains(value))
-}
-
 impl Region {
     /// Whether `arrays` go under no other name in the region.
     fn only_indexes(&self, arrays: &[Value]) -> bool {
         !self.results.iter().any(|result| arrays.contains(result))
-            && !self.any(&mut |each| !matches!(each.op, Op::Load { .. }) && reads_any(each, arrays))
+            && !self.any(&mut |each| !matches!(each.op, Op::Load { .. }) && each.reads_any(arrays))
     }
 }

@@ -5,12 +5,13 @@ use super::scope::{Array, Number, bounds_text};
 
 impl Generator {
     pub fn neighbours(&mut self, number: Number) {
-        match self.tape.weighted(&[3, 2, 2, 2, 1]) {
+        match self.tape.weighted(&[3, 2, 2, 2, 1, 4]) {
             0 => self.late_array(number),
             1 => self.late_scalar(),
             2 => return self.shared_function(),
             3 => return self.showing_delays(),
-            _ => return self.impure_closure(),
+            4 => return self.impure_closure(),
+            _ => return self.dataflow_in_each_element(),
         }
         match self.tape.below(3) {
             0 => drop(self.tabulation(number)),
@@ -69,6 +70,14 @@ impl Generator {
             _ => format!("{{ def {from} k = k :# {from} (k + 2) In nth (mod m 3) ({from} {start}) }}"),
         };
         self.bind_scalar(Number::Int, |_| value);
+    }
+
+    /// Each element has cycles, delays or updatable structures of its own.
+    fn dataflow_in_each_element(&mut self) {
+        let bounds = [self.interval()];
+        let array = self.plan(Number::Int, &bounds);
+        let clauses = self.cover(&bounds, &mut |it, _| it.in_constant_time(|it| it.lenient(1)));
+        self.bind_array(array, clauses);
     }
 
     /// One recursive function is given a list, a stream, and an argument that may be late.

@@ -32,12 +32,13 @@ use super::emit::{cold, hoist, region_of};
 use super::grant_budget;
 use super::model::{Definitions, Tolerance};
 use crate::Options;
+use crate::analysis::calls::CallGraph;
 use crate::effects::Summaries;
 use crate::ir::*;
 
 pub fn prove_nests(module: &mut Module, _options: &Options, sources: &Sources) {
     let effects = Summaries::of(module);
-    let (mut fullness, repeated) = (Fullness::default(), tables::repeated_functions(module));
+    let (mut fullness, repeated) = (Fullness::default(), CallGraph::of(module).repeated(module));
     loop {
         let (mut functions, mut remarks) = (module.functions.clone(), Vec::new());
         for (id, function) in functions.iter_mut() {

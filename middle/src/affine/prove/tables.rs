@@ -17,30 +17,12 @@
 use idopt_core::{Binary, Read, Write};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::analysis::calls::CallGraph;
 use crate::effects::{Effects, Summaries};
 use crate::ir::*;
 use crate::loops::emit::Emit;
 
 /// For the result of a load, two values that it lies between. The first is not above the second.
 pub type Entries = FxHashMap<Value, [Value; 2]>;
-
-/// The functions that a loop or a recursion may call many times.
-pub fn repeated_functions(module: &Module) -> FxHashSet<FunctionId> {
-    let (calls, mut repeated) = (CallGraph::of(module), FxHashSet::default());
-    for &id in calls.bottom_up.iter().rev() {
-        repeated.extend(calls.is_recursive(id).then_some(id));
-        let is_repeated = repeated.contains(&id);
-        for instruction in &module.functions[id].body.instructions {
-            instruction.walk(&mut |each| {
-                if is_repeated || each.is_loop() {
-                    each.walk(&mut |nested| repeated.extend(nested.callee()));
-                }
-            });
-        }
-    }
-    repeated
-}
 
 pub fn measure_tables(function: &mut Function, is_repeated: bool, effects: &Summaries) -> Entries {
     let mut surveyor = Surveyor { effects, entries: Entries::default(), unfinished: FxHashSet::default() };
