@@ -19,6 +19,7 @@ mod io;
 mod memory;
 mod parallel;
 mod profile;
+mod relay;
 mod run;
 mod shares;
 mod signals;

@@ -17,6 +17,7 @@ use crate::abi::{Role, Routine, SiteId};
 use crate::failure::Failure;
 use crate::memory::Gc;
 use crate::profile::idopt_note_loop;
+use crate::relay::Relay;
 use crate::run::{Run, lock};
 use crate::shares::Shares;
 use crate::stack;
@@ -34,25 +35,33 @@ type Chunk = extern "C" fn(captured: *const u64, chunk: usize);
 
 /// Runs chunks 0 to `count - 1`, and fails as the lowest that fails. At most `bound` run at once, if the
 /// source states one. The default bound is for iterations that may wait, which chunks never do.
+/// A negative bound asks for a [`Relay`], whose chunks cannot fail.
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_parallel(body: Chunk, captured: *const u64, count: i64, bound: i64, site: SiteId) {
     let worker = worker();
     let run = worker.run;
     let (count, is_bounded) = (count.max(0) as usize, bound > 0);
     let width = count.min(run.threads).min(if is_bounded { bound as usize } else { usize::MAX });
-    worker.counters.add_chunks(count);
+    let is_relay = bound < 0;
+    worker.counters.add_chunks(if is_relay { 0 } else { count });
     worker.counters.note_in_flight(width.min(1));
-    if width <= 1 || (worker.in_parallel.get() && run.team.busy.load(Relaxed) + 1 >= run.threads) {
+    if width <= 1
+        || (worker.in_parallel.get() && (is_relay || run.team.busy.load(Relaxed) + 1 >= run.threads))
+    {
         return (0..count).for_each(|chunk| body(captured, chunk));
     }
     worker.stack.require_room();
-    // Under a bound from the source, chunks start in order.
-    let shares = Shares::new(count, if is_bounded { 1 } else { width });
+    let order = match bound {
+        ..0 => Order::Relay(Relay::new(count, width)),
+        0 => Order::Any(Shares::new(count, width)),
+        // Under a bound from the source, chunks start in order.
+        1.. => Order::Any(Shares::new(count, 1)),
+    };
     let job = Job {
         routine: Routine { body: run_chunks, role: Role::Root, site, results: 0, targets: 0 },
         body,
         captured,
-        shares,
+        order,
         end: AtomicUsize::new(count),
         seats: width - 1,
         helpers: AtomicUsize::new(0),
@@ -73,7 +82,7 @@ struct Job {
     routine: Routine,
     body: Chunk,
     captured: *const u64,
-    shares: Shares,
+    order: Order,
     /// The chunks from here on need not run, as one before them has failed.
     end: AtomicUsize,
     /// How many helpers may join.
@@ -81,6 +90,11 @@ struct Job {
     helpers: AtomicUsize,
     /// The lowest chunk that has failed. The job is on a stack, so the collector sees this.
     failure: Mutex<Option<(usize, Gc<Failure>)>>,
+}
+
+enum Order {
+    Any(Shares),
+    Relay(Relay),
 }
 
 // SAFETY: chunks only read what they captured.
@@ -95,11 +109,21 @@ struct Part {
 extern "C" fn run_chunks(prompt: &Prompt) {
     // SAFETY: `Job::work` passes a part as the buffer.
     let Part { job, chunk } = unsafe { &*prompt.buffer.get().cast::<Part>() };
-    let thread = rayon_core::current_thread_index().map_or(0, |helper| helper + 1);
-    for next in job.shares.draw(thread).filter(|&next| next < job.end.load(Relaxed)) {
+    let run = |next| {
         chunk.set(next);
         (job.body)(job.captured, next);
+    };
+    match &job.order {
+        Order::Any(shares) => {
+            shares.draw(thread_number()).filter(|&next| next < job.end.load(Relaxed)).for_each(run)
+        }
+        Order::Relay(relay) => relay.take_part(thread_number(), |chunks| chunks.for_each(run)),
     }
+}
+
+/// The program's own thread has the number 0.
+fn thread_number() -> usize {
+    rayon_core::current_thread_index().map_or(0, |helper| helper + 1)
 }
 
 impl Job {
@@ -121,7 +145,10 @@ impl Job {
     }
 
     fn wants_help(&self) -> bool {
-        !self.shares.are_empty() && self.helpers.load(Relaxed) < self.seats
+        match &self.order {
+            Order::Any(shares) => !shares.are_empty() && self.helpers.load(Relaxed) < self.seats,
+            Order::Relay(relay) => relay.is_open_to(thread_number()),
+        }
     }
 }
 
@@ -181,7 +208,11 @@ impl Team {
                 let in_flight = job.helpers.fetch_add(1, AcqRel) + 2;
                 self.busy.fetch_add(1, Relaxed);
                 drop(board);
-                worker().counters.note_in_flight(in_flight);
+                worker().counters.note_in_flight(if matches!(job.order, Order::Any(_)) {
+                    in_flight
+                } else {
+                    1
+                });
                 let idle = idopt_note_loop(job.routine.site);
                 job.work();
                 idopt_note_loop(idle);
@@ -211,7 +242,7 @@ impl Team {
 }
 
 /// Waits a short while for `condition`, without sleeping, and tells whether it came true.
-fn watch(condition: impl Fn() -> bool) -> bool {
+pub(crate) fn watch(condition: impl Fn() -> bool) -> bool {
     let mut start = None;
     loop {
         for _ in 0..SPINS {

@@ -4,6 +4,7 @@
 //! over the same array then finds its data in that thread's cache. A thread that has finished its share
 //! takes chunks from the far end of the others'.
 
+use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -19,15 +20,19 @@ struct Share {
     back: AtomicUsize,
 }
 
+/// The chunks in one of `count` even shares.
+pub fn share_of(chunks: usize, count: usize, share: usize) -> Range<usize> {
+    let start = |share: usize| share * (chunks / count) + share.min(chunks % count);
+    start(share)..start(share + 1)
+}
+
 impl Shares {
     /// Cuts `chunks` evenly into `count` shares.
     pub fn new(chunks: usize, count: usize) -> Self {
-        let start = |share: usize| share * (chunks / count) + share.min(chunks % count);
-        let share = |at| Share {
-            length: start(at + 1) - start(at),
-            requests: AtomicUsize::new(0),
-            front: AtomicUsize::new(start(at)),
-            back: AtomicUsize::new(start(at + 1)),
+        let share = |at| {
+            let Range { start, end } = share_of(chunks, count, at);
+            let [requests, front, back] = [0, start, end].map(AtomicUsize::new);
+            Share { length: end - start, requests, front, back }
         };
         Shares((0..count).map(share).collect())
     }

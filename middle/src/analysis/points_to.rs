@@ -1,4 +1,4 @@
-//! What each value of the lenient form may point to, by Andersen's analysis.
+//! What each value may point to, by Andersen's analysis.
 //!
 //! A [`Site`] stands for all the arrays, objects, closures or delays that one instruction makes. Sites
 //! flow along with values, in one direction, so a fact about one site never spreads to another that
@@ -175,7 +175,7 @@ impl Solver<'_> {
             Op::Apply { .. } => {
                 self.note(operands[0], Use::Apply { arguments: operands[1..].to_vec(), results })
             }
-            Op::After => self.copy(operands[0], results[0]),
+            Op::After | Op::Ready | Op::Force(_) => self.copy(operands[0], results[0]),
             Op::Select => self.copy_all(&operands[1..], &[results[0]; 2]),
             Op::Fulfil => self.copy(operands[1], operands[0]),
             Op::Construct { layout, .. } if layout.slots == 0 => {}
@@ -183,7 +183,8 @@ impl Solver<'_> {
                 self.make(results[0]);
                 self.store_fields(results[0], filled_fields(*layout, vacant), &operands);
             }
-            Op::NewArray => results.iter().for_each(|&array| _ = self.make(array)),
+            Op::Group => self.copy_all(&nodes(&regions[0].results), &results[1..]),
+            Op::NewArray | Op::Scratch => results.iter().for_each(|&array| _ = self.make(array)),
             Op::LoadField { field, .. } => self.load(operands[0], Some(*field), results[0]),
             Op::StoreField { field, .. } => self.note(operands[0], Use::Store(Some(*field), last)),
             Op::Load { .. } => self.load(operands[0], None, results[0]),
@@ -203,17 +204,18 @@ impl Solver<'_> {
             }
             Op::Fill(_) | Op::Accumulate { .. } => {
                 let (arrays, others) = results.split_at(regions[0].parameters.len());
-                for (at, (unfinished, &array)) in
-                    nodes(&regions[0].parameters).into_iter().zip(arrays).enumerate()
-                {
-                    let [unfinished, finished] = [unfinished, array].map(|node| self.make(node));
-                    let elements = self.slot(unfinished, None);
-                    self.found.contents.entry(finished).or_default().insert(None, elements);
+                for (at, &array) in arrays.iter().enumerate() {
+                    let finished = self.make(array);
+                    let elements = self.slot(finished, None);
+                    for region in regions {
+                        let unfinished = self.make(nodes(&region.parameters)[at]);
+                        self.found.contents.entry(unfinished).or_default().insert(None, elements);
+                    }
                     if matches!(instruction.op, Op::Accumulate { .. }) {
                         self.copy_elements(operands[at], array);
                     }
                 }
-                self.copy_all(&nodes(&regions[0].results), others);
+                regions.iter().for_each(|region| self.copy_all(&nodes(&region.results), others));
             }
             Op::IfArrived { arrays } => {
                 for (at, arrived) in nodes(&regions[0].parameters).into_iter().enumerate() {
@@ -227,7 +229,7 @@ impl Solver<'_> {
                 regions.iter().for_each(|region| self.copy_all(&nodes(&region.results), &results));
             }
             // An array that comes out of a `Drain` is finished, whatever it was inside.
-            Op::Drain => {
+            Op::Drain if self.module.form == Form::Lenient => {
                 for (&inner, &result) in regions[0].results.iter().zip(&results) {
                     if self.module.functions[id].values[inner].rank() > 0 {
                         self.make(result);

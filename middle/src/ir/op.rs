@@ -190,6 +190,7 @@ pub enum Op {
     /// `(count, bound) {(chunk)}`: runs chunks 0 to `count - 1` on the worker threads, in any order
     /// unless there is a bound, at most `bound` at once (0 means the default bound). A chunk does not wait. If
     /// some fail, the lowest one's failure is this task's.
+    /// With the bound [`IN_TURN`], each chunk starts when the one before has ended, and none may fail.
     Parallel,
     /// `(bounds…) -> array`: uninitialised, untracked and aligned to a cache line.
     Scratch,
@@ -209,6 +210,9 @@ pub enum Op {
     /// `(array, index…)`: a hint to fetch the slot's cache line. The index may be out of bounds.
     Prefetch,
 }
+
+/// The bound of a [`Op::Parallel`] whose chunks run one after another.
+pub const IN_TURN: i64 = -1;
 
 impl Op {
     pub fn loop_info(&self) -> Option<LoopInfo> {

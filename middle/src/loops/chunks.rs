@@ -1,6 +1,6 @@
 //! Cutting a range into chunks. The cuts depend on the size of the problem alone.
 
-use idopt_core::Comparison;
+use idopt_core::{Binary, Comparison};
 
 use super::counted::{Counted, Range, has_loop};
 use super::emit::{Emit, Operand};
@@ -16,6 +16,18 @@ const ALIGNMENT: i64 = 64;
 
 /// An outer loop with fewer iterations than this shares the chunks with the loop inside it.
 const ENOUGH_CHUNKS: i64 = 128;
+
+/// Rounds a number of chunks down so that two, four or eight threads get equal shares. Each then has the
+/// same part of an array in every loop over it.
+pub fn evenly_shared(builder: &mut Builder, wanted: Value) -> Value {
+    [2, 4, 8].into_iter().fold(wanted, |count, threads: i64| {
+        let (is_enough, rounded) = (
+            builder.test(Comparison::Greater, count, threads),
+            builder.arithmetic(Binary::And, count, -threads),
+        );
+        builder.select(is_enough, rounded, count)
+    })
+}
 
 /// The chunks of a loop, which may cut the loop inside it too. They are in source order, as reductions
 /// need, because a row that is cut is a single iteration.

@@ -16,8 +16,8 @@ use super::slice::defined_in;
 use crate::effects::Effects;
 use crate::ir::*;
 
-pub fn check_independent(site: &Site, values: &Values, counted: Counted) -> Result<(), Refusal> {
-    check_can_leave_thread(site, values, counted)?;
+pub fn check_independent(site: &Site, counted: Counted) -> Result<(), Refusal> {
+    check_can_leave_thread(site, counted)?;
     if counted.info.independent {
         return Ok(());
     }
@@ -33,7 +33,7 @@ pub fn check_independent(site: &Site, values: &Values, counted: Counted) -> Resu
 }
 
 /// Checks that the body can run as part of a chunk.
-pub fn check_can_leave_thread(site: &Site, _values: &Values, counted: Counted) -> Result<(), Refusal> {
+pub fn check_can_leave_thread(site: &Site, counted: Counted) -> Result<(), Refusal> {
     let effects = site.effects.region(counted.body);
     if counted.is_sequential(site) {
         Err("its bound is 1")

@@ -16,6 +16,7 @@ mod jam;
 pub(crate) mod nest;
 mod parallel;
 mod reduction;
+mod relay;
 mod rewrite;
 mod short_rows;
 pub(crate) mod slice;

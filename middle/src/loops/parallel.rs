@@ -13,18 +13,20 @@
 //! [work](super::work), so a small loop is one chunk, which runs inline. Only a short body that may
 //! run often keeps a plain copy as well, because even one inline chunk would show in its time.
 //!
-//! A loop that carries anything else may still have its [terms](super::terms) computed in chunks.
+//! A loop that carries anything else may still have its [terms](super::terms) computed in chunks, or else
+//! run as a [relay](super::relay).
 //!
 //! The outermost loop that qualifies is split. If it may have too few iterations to occupy a large
 //! machine, the loop inside it is cut as well.
 
 use idopt_core::Comparison;
 
-use super::chunks::{GRAIN, Grid};
+use super::chunks::{GRAIN, Grid, evenly_shared};
 use super::counted::{Counted, Range};
 use super::emit::Emit;
 use super::independence::check_independent;
 use super::reduction::{Reduction, reductions};
+use super::relay::relay;
 use super::rewrite::{Outcome, PARALLEL, Refusal, Site, rewrite_module};
 use super::terms::Terms;
 use super::work::Work;
@@ -59,10 +61,11 @@ fn split_if_possible(
         None => return None,
     };
     site.report(instruction.span, PARALLEL, outcome)
+        .or_else(|| relay(site, builder, Counted::of(instruction)?))
 }
 
 fn try_split(site: &mut Site, builder: &mut Builder, counted: Counted) -> Outcome {
-    check_independent(site, builder.values, counted)?;
+    check_independent(site, counted)?;
     let strategy = match reductions(site, builder.values, counted.body, site.rounding()) {
         Ok(reductions) => Strategy::Chunks(reductions),
         Err(why) => Strategy::Terms(Terms::of(site, builder.values, counted).ok_or(why)?),
@@ -115,9 +118,10 @@ fn split(
     wanted: Value,
 ) -> Vec<Value> {
     let wanted = builder.min(wanted, MOST_CHUNKS);
+    let wanted = evenly_shared(builder, wanted);
     let values = &mut *builder.values;
     let inner = Grid::inner_loop(site, counted).filter(|&(_, inner)| {
-        check_independent(site, values, inner).is_ok()
+        check_independent(site, inner).is_ok()
             && reductions(site, values, inner.body, site.rounding()).is_ok()
     });
     let nests = inner.is_none() && may_leave_threads_idle(site, counted);

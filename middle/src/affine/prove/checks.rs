@@ -51,7 +51,7 @@ pub fn prove(
     let mut to_be_full = Vec::new();
     for access in accesses.iter().filter(|it| it.presence != Presence::Full && symbols.is_invariant(it.array))
     {
-        let price = prover.fullness.price(access.array, access.presence, builder.values);
+        let price = prover.fullness.price(access.array, access.presence);
         to_be_full.extend(price.filter(|&price| price <= limit).map(|price| (*access, price)));
     }
     // Coverage is proved from the bounds of a fill's own stores, checked or not.

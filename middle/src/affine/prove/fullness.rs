@@ -1,46 +1,69 @@
-//! Whether arrays are full, and how bold it is to assume so.
+//! Finds the arrays whose slots are all written, and how much it risks to assume so of the others.
 //!
-//! An array whose making is out of sight is trusted to be full unless some comprehension of its type may
-//! leave holes. Doubt costs only code: the version for arrays with holes is then optimized too.
+//! An array whose making is out of sight is trusted to be full unless it may come from a comprehension
+//! that can leave holes. Doubt costs only code: the version for arrays with holes is then optimized too.
 //! Scheduling has made every read `Pending` whose slot may be late or may be emptied again.
 
 use idopt_core::Read;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::affine::model::Tolerance;
+use crate::analysis::points_to::{PointsTo, Sites};
 use crate::ir::*;
 
-#[derive(Default)]
 pub struct Fullness {
+    points_to: PointsTo,
+    function: FunctionId,
+    /// How many values the function had before the pass. `points_to` knows only those.
+    old_values: usize,
+    /// For each value in a second version of a nest, the one in the first.
+    originals: Substitution,
     /// For the arrays of this function, what assuming it costs, or `None` if it is hopeless.
     prices: FxHashMap<Value, Option<Tolerance>>,
-    /// The types of arrays that may have holes.
-    doubted: FxHashSet<Type>,
-    trusted: FxHashSet<Type>,
+    /// The arrays that may have holes.
+    doubted: Sites,
+    trusted: Sites,
 }
 
 impl Fullness {
-    pub fn start_function(&mut self) {
+    pub fn new(module: &Module) -> Self {
+        let (points_to, (originals, prices, doubted, trusted)) = (PointsTo::of(module), Default::default());
+        Fullness { points_to, function: module.entry, old_values: 0, originals, prices, doubted, trusted }
+    }
+
+    pub fn start_function(&mut self, id: FunctionId, function: &Function) {
+        (self.function, self.old_values) = (id, function.values.len());
+        self.originals.clear();
         self.prices.clear();
     }
 
-    /// Whether a type was trusted and later came into doubt, so that the pass should start again.
+    /// Learns which values a copy of a nest has in place of the original's.
+    pub fn note_copy(&mut self, renaming: &Substitution) {
+        self.originals.extend(renaming.iter().map(|(&original, &copy)| (copy, original)));
+    }
+
+    /// Whether an array was trusted and later came into doubt, so that the pass should start again.
     pub fn trusted_wrongly(&mut self) -> bool {
         !std::mem::take(&mut self.trusted).is_disjoint(&self.doubted)
     }
 
     /// What it costs to assume that a load from `array` finds its slot full.
-    pub fn price(&mut self, array: Value, presence: Presence, values: &Values) -> Option<Tolerance> {
-        let ty = values[array];
+    pub fn price(&mut self, array: Value, presence: Presence) -> Option<Tolerance> {
+        let sites = self.original(array).map_or(&[][..], |array| self.points_to.sites(self.function, array));
         match self.prices.get(&array) {
             _ if presence == Presence::Pending => None,
             Some(&price) => price,
-            None if self.doubted.contains(&ty) => Some(Tolerance::Plausible),
+            None if sites.iter().any(|site| self.doubted.contains(site)) => Some(Tolerance::Plausible),
             None => {
-                self.trusted.insert(ty);
+                self.trusted.extend(sites);
                 Some(Tolerance::Safe)
             }
         }
+    }
+
+    fn original(&self, value: Value) -> Option<Value> {
+        Some(resolve(&self.originals, value))
+            .filter(|original| (original.as_u32() as usize) < self.old_values)
     }
 
     /// Learns from an instruction, and drops its presence check if its array is surely full.
@@ -67,30 +90,19 @@ impl Fullness {
         }
     }
 
-    /// Learns from the fast version of a nest, which runs if assumptions of the given boldness hold.
-    pub fn note_proved(&mut self, nest: &Instruction, assumed: Tolerance, values: &Values) {
-        match nest.op {
-            Op::Fill(Fill { tracked: false, deferred, .. }) => {
-                let price = if deferred { assumed.max(Tolerance::Safe) } else { assumed };
-                self.note(nest, price, values);
-            }
-            _ => self.note_unproved(nest, values),
-        }
-    }
-
-    pub fn note_unproved(&mut self, nest: &Instruction, values: &Values) {
-        match nest.op {
-            Op::Fill(Fill { tracked: true, .. }) => self.note(nest, Tolerance::Plausible, values),
-            Op::Fill(_) => self.note_proved(nest, Tolerance::Nothing, values),
-            _ => {}
-        }
-    }
-
-    fn note(&mut self, fill: &Instruction, price: Tolerance, values: &Values) {
-        for &array in &fill.results[..fill.regions[0].parameters.len()] {
+    /// Learns from a version of a nest. If it is guarded, the next version tells the rest, unless that is cold.
+    pub fn note_version(&mut self, nest: &Instruction, is_guarded: bool) {
+        let Op::Fill(fill) = nest.op else { return };
+        let price = match fill {
+            Fill { tracked: true, .. } => Tolerance::Plausible,
+            Fill { deferred, .. } if deferred || is_guarded => Tolerance::Safe,
+            _ => Tolerance::Nothing,
+        };
+        for &array in &nest.results[..nest.regions[0].parameters.len()] {
             self.prices.insert(array, Some(price));
-            if price == Tolerance::Plausible {
-                self.doubted.insert(values[array]);
+            if let (Tolerance::Plausible, Some(original)) = (price, self.original(array)) {
+                self.prices.insert(original, Some(price));
+                self.doubted.insert(self.points_to.made_as(self.function, original));
             }
         }
     }

@@ -38,11 +38,11 @@ use crate::ir::*;
 
 pub fn prove_nests(module: &mut Module, _options: &Options, sources: &Sources) {
     let effects = Summaries::of(module);
-    let (mut fullness, repeated) = (Fullness::default(), CallGraph::of(module).repeated(module));
+    let (mut fullness, repeated) = (Fullness::new(module), CallGraph::of(module).repeated(module));
     loop {
         let (mut functions, mut remarks) = (module.functions.clone(), Vec::new());
         for (id, function) in functions.iter_mut() {
-            fullness.start_function();
+            fullness.start_function(id, function);
             let entries = tables::measure_tables(function, repeated.contains(&id), &effects);
             let mut definitions = ranges::simplify(function);
             definitions.entries = entries;
@@ -110,7 +110,7 @@ impl Prover<'_> {
         let Some(Proof { mut fast, guard, used, remarks }) = proof else {
             builder.instructions.truncate(start);
             choose_dataflow(&mut original);
-            self.fullness.note_unproved(&original, builder.values);
+            self.fullness.note_version(&original, false);
             self.inside(&mut original, builder.values, limit);
             return builder.instructions.push(original);
         };
@@ -118,11 +118,7 @@ impl Prover<'_> {
         if limit == Tolerance::Plausible {
             remarks.into_iter().for_each(|remark| self.remark(remark.span, remark.text));
         }
-        self.fullness.note_proved(
-            &fast,
-            guard.map_or(Tolerance::Nothing, |_| used.max(Tolerance::Safe)),
-            builder.values,
-        );
+        self.fullness.note_version(&fast, guard.is_some());
         builder.instructions[start..].iter().for_each(|it| self.definitions.record(it, builder.values));
         let Some(guard) = guard else {
             self.definitions.record(&fast, builder.values);
@@ -130,7 +126,9 @@ impl Prover<'_> {
             return builder.instructions.push(fast);
         };
 
-        let mut other = original.duplicate(builder.values, &mut Substitution::default());
+        let mut renaming = Substitution::default();
+        let mut other = original.duplicate(builder.values, &mut renaming);
+        self.fullness.note_copy(&renaming);
         let other = if used == Tolerance::Plausible {
             self.definitions.record(&other, builder.values);
             builder.region(&[], |builder, _| {

@@ -47,7 +47,7 @@ fn gather_if_possible(
     {
         return None;
     }
-    check_can_leave_thread(site, builder.values, counted).ok()?;
+    check_can_leave_thread(site, counted).ok()?;
     let operators = Operators::of(site, builder.values, counted.body, array)?;
     let (operation, _) = unboxed(builder.values, &update.regions[0])?;
 

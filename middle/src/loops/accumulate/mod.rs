@@ -45,7 +45,7 @@ pub fn privatise_accumulators(module: &mut Module, options: &Options) {
 }
 
 fn try_share(site: &Site, builder: &mut Builder, counted: Counted, arrays: &[Value]) -> Outcome {
-    check_legal(site, builder.values, counted, arrays)?;
+    check_legal(site, counted, arrays)?;
     if counted.info.independent || arrays.iter().all(|&array| is_partitioned(site, counted, array)) {
         let info = LoopInfo { independent: true, ..counted.info };
         return Ok((
@@ -86,8 +86,8 @@ fn try_share(site: &Site, builder: &mut Builder, counted: Counted, arrays: &[Val
     Ok((Vec::new(), "private bins for each chunk, merged in a fixed order".into()))
 }
 
-fn check_legal(site: &Site, values: &Values, counted: Counted, arrays: &[Value]) -> Result<(), Refusal> {
-    check_can_leave_thread(site, values, counted)?;
+fn check_legal(site: &Site, counted: Counted, arrays: &[Value]) -> Result<(), Refusal> {
+    check_can_leave_thread(site, counted)?;
     let is_only_updated = |&array: &Value| {
         let is_stored =
             |store: &Instruction| matches!(store.op, Op::Store { .. }) && store.operands[0] == array;

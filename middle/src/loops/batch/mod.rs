@@ -44,17 +44,17 @@ const FEWEST_GROUPS: i64 = 4;
 
 pub fn batch_loops(module: &mut Module, options: &Options) {
     rewrite_module(module, options, |site, builder, instruction| {
-        let outer = Counted::of(instruction).filter(|&outer| is_batch(site, builder.values, outer))?;
+        let outer = Counted::of(instruction).filter(|&outer| is_batch(site, outer))?;
         let outcome = try_batch(site, builder, outer);
         site.report(instruction.span, BATCHED, outcome)
     });
 }
 
 /// Whether it is the innermost independent loop around some loops that are not independent.
-fn is_batch(site: &Site, values: &Values, outer: Counted) -> bool {
+fn is_batch(site: &Site, outer: Counted) -> bool {
     let is_independent = |counted: Counted| {
         let is_plain = counted.info.bound != LoopBound::Exact && counted.info.pragmas == Default::default();
-        counted.carried.is_empty() && is_plain && check_independent(site, values, counted).is_ok()
+        counted.carried.is_empty() && is_plain && check_independent(site, counted).is_ok()
     };
     if outer.range.step != 1 || !has_loop(outer.body) || !is_independent(outer) {
         return false;

@@ -70,7 +70,7 @@ impl<'a> Sum<'a> {
 
     /// Checks that the sum can be computed from the indices alone, apart from the rest of the nest.
     pub fn check_separable(&self, site: &Site, values: &Values, nest: &Nest) -> Result<(), Refusal> {
-        check_can_leave_thread(site, values, self.around[0])?;
+        check_can_leave_thread(site, self.around[0])?;
         let is_number = |&value: &Value| matches!(values[value], Type::Int | Type::Float | Type::Bool);
         let is_plain =
             |inner: &Instruction| matches!(inner.op, Op::For { .. } | Op::If) || is_recomputable(site, inner);
