@@ -155,6 +155,7 @@ impl Summaries {
             Op::Emit { .. } => E::ALLOCATES,
             Op::Divide { checked, .. } | Op::CheckIndex { checked } => E::FAILS.only_if(checked),
             Op::Fail => E::FAILS,
+            Op::Require => E::ABORTS,
             Op::Runtime(RuntimeCall::StringBlank) => E::ALLOCATES,
             Op::Foreign(_) => E::LOADS | E::STORES | E::MUTATES,
             Op::Runtime(call) => {

@@ -3,8 +3,8 @@
 use idopt_core::{Program, Sources};
 use rustc_hash::FxHashSet;
 
-use crate::cleanup::{dead, hoist, simplify, unchecked};
-use crate::ir::{Module, verify};
+use crate::cleanup::{arguments, dead, hoist, simplify, unchecked};
+use crate::ir::{Module, Remark, verify};
 use crate::lenient::{
     counting, cycles, defunctionalise, demands, enclose, fuse_arrays, fuse_lists, inline, recurrences, seal,
     sink, specialise, tables, tail_recursion,
@@ -63,6 +63,8 @@ const LENIENT_PASSES: &[Pass] = &[
             inline_and_specialise(module);
         }
     }),
+    // The passes on loops and fusion then see the fields of records as they see tuples.
+    ("unbox-records", 1, |module, _| _ = unbox_records(module)),
     ("count-loops", 1, |module, _| counting::count_loops(module)),
     CLEAN_UP,
     // A fused list may be the generator of one more.
@@ -86,17 +88,21 @@ const LENIENT_PASSES: &[Pass] = &[
     }),
     SINK,
     WALK_LISTS,
-    ("unbox-records", 1, |module, _| unbox_records(module)),
-    ("scalarise-arrays", 2, |module, _| {
-        if layout::scalarise_small_arrays(module) {
-            clean_up(module);
-            unbox_records(module);
-        }
-    }),
     // A sealed array whose writers read it is one more recurrence.
     ("seal-arrays", 1, |module, _| seal::seal_arrays(module)),
     ("gather-recurrences", 1, |module, _| recurrences::gather_recurrences(module)),
     CLEAN_UP,
+    ("constant-arguments", 2, |module, _| {
+        while arguments::propagate_constant_arguments(module) {
+            clean_up(module);
+        }
+    }),
+    ("scalarise-arrays", 2, |module, _| scalarise_arrays(module)),
+    // Small arrays are objects now. What stays on the heap this time does so for good.
+    ("unbox-records", 1, |module, _| {
+        let refusals = unbox_records(module);
+        module.remarks.extend(refusals);
+    }),
     ("break-cycles", 0, |module, _| cycles::break_cycles(module)),
     ("enclose-dataflow", 1, |module, _| enclose::enclose_dataflow(module)),
     ("schedule", 0, |module, context| schedule::schedule(module, context.optimizes(), &context.names)),
@@ -141,6 +147,8 @@ const ORDERED_PASSES: &[Pass] = &[
     ("parallelise", 2, |module, context| loops::parallelise(module, context.options)),
     CLEAN_UP,
     ("turn-short-rows", 3, |module, context| loops::turn_short_rows(module, context.options)),
+    // After the passes that make arrays, and before remainders become differences, which it cannot bound.
+    ("narrow-elements", 0, |module, _| layout::narrow_elements(module)),
     ("split-ranges", 2, |module, _| affine::split_ranges(module)),
     CLEAN_UP,
     ("vectorise", 2, |module, context| loops::vectorise(module, context.options)),
@@ -212,11 +220,28 @@ fn clean_up(module: &mut Module) {
     dead::remove_dead_code(module);
 }
 
-fn unbox_records(module: &mut Module) {
-    if layout::unbox_records(module) {
+/// Returns a remark for each record that stays on the heap.
+fn unbox_records(module: &mut Module) -> Vec<Remark> {
+    let (changed, refusals) = layout::unbox_records(module);
+    if changed {
         clean_up(module);
         // Fields that one branch uses were held together by their object.
         sink::sink(module);
+    }
+    refusals
+}
+
+fn scalarise_arrays(module: &mut Module) {
+    const ROUNDS: usize = 4;
+    let limit = inline::size_limit(module);
+    for _ in 0..ROUNDS {
+        if !layout::inline_for_shapes(module, limit) {
+            break;
+        }
+        clean_up(module);
+    }
+    if layout::scalarise_small_arrays(module) {
+        clean_up(module);
     }
 }
 

@@ -150,7 +150,22 @@ pub mod array_flags {
     pub const DEFERRED: u64 = 4;
     /// The data starts a cache line, however small it is.
     pub const ALIGNED: u64 = 8;
+    /// The bits from here up say how often a slot's eight bytes are halved.
+    const HALVINGS: u32 = 4;
+
+    /// The flags for slots of 1, 4 or 8 bytes. One byte holds no negative number, and four may.
+    pub const fn with_width(bytes: usize) -> u64 {
+        ((8 / bytes).ilog2() as u64) << HALVINGS
+    }
+
+    pub const fn width(flags: u64) -> usize {
+        8 >> (flags >> HALVINGS)
+    }
 }
+
+/// A dimension with this lower bound holds the slots of a small array, which the source sees as
+/// one element. Messages leave it out.
+pub const BLOCK_START: i64 = -1_000_003;
 
 /// Offsets in bytes.
 pub mod layout {

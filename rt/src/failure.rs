@@ -4,7 +4,7 @@
 //! that task. A fatal one ends the run at once.
 
 use crate::abi::SiteId;
-use crate::array::{Array, describe_index};
+use crate::array::Array;
 use crate::description::Line;
 use crate::memory::{self, Gc};
 use crate::tasks::task::raise;
@@ -153,7 +153,7 @@ unsafe fn out_of_bounds(array: &Array, index: *const i64, site: SiteId) -> Gc<Fa
         // SAFETY: as the caller promises.
         let index = unsafe { std::slice::from_raw_parts(index, array.dimensions().len()) };
         Failure::new(site, {
-            let (index, bounds) = (describe_index(index), array.describe_bounds());
+            let (index, bounds) = (array.describe_index(index), array.describe_source_bounds());
             format!("index {index} is out of bounds {bounds}")
         })
     })

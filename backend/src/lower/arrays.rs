@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use idopt_middle::ir::{Element, Fill, Instruction, Op, Presence, Region, Type, Value, Values};
-use idopt_rt::abi::array_flags::{ALIGNED, DEFERRED, TRACED, TRACKED};
+use idopt_rt::abi::array_flags::{ALIGNED, DEFERRED, TRACED, TRACKED, with_width};
 use idopt_rt::abi::layout::{ARRAY_DATA, ARRAY_DIMENSIONS, ARRAY_STATES};
 use idopt_rt::abi::{Role, Service};
 use inkwell::IntPredicate;
@@ -13,12 +13,15 @@ use rustc_hash::FxHashMap;
 use super::body::{Binding, Body};
 use super::code::{Note, Word, is_constant, known_int};
 
+const _: () = assert!(idopt_middle::ir::BLOCK_START == idopt_rt::abi::BLOCK_START);
+
 /// An array's descriptor and the parts of it that never change. They are read where the array is
 /// defined, so they are outside every loop that they can be, and LLVM drops those that go unused.
 #[derive(Clone)]
 pub struct View<'c> {
     pub descriptor: Word<'c>,
     pub data: Word<'c>,
+    pub element: Element,
     pub dimensions: Vec<Dimension<'c>>,
     /// The states, where it is certain that the array has them.
     pub states: Option<Word<'c>>,
@@ -38,7 +41,7 @@ impl<'c> View<'c> {
             |each: &Dimension<'c>| Dimension { lower: change(each.lower), extent: change(each.extent) };
         let dimensions = self.dimensions.iter().map(&mut dimension).collect();
         let (descriptor, data) = (change(self.descriptor), change(self.data));
-        View { descriptor, data, dimensions, states: self.states.map(change), class: self.class }
+        View { descriptor, data, dimensions, states: self.states.map(change), ..*self }
     }
 
     /// This view, with the dimensions that are constants in another view of the same array.
@@ -93,6 +96,7 @@ impl<'c> Body<'_, 'c> {
         View {
             descriptor,
             data: field(Element::Pointer, ARRAY_DATA),
+            element: element_of(ty),
             dimensions: (0..ty.rank()).map(dimension).collect(),
             states: None,
             class: self.unit.notes.elements(element_of(ty)),
@@ -126,6 +130,7 @@ impl<'c> Body<'_, 'c> {
         let buffer = self.buffer(bounds.len());
         self.write_words(buffer, bounds);
         let code = &self.code;
+        let flags = flags | with_width(element_of(ty).bytes());
         let flags = flags | if element_of(ty) == Element::Pointer { TRACED } else { 0 };
         let arguments = [buffer, code.int(ty.rank() as i64), code.int(flags as i64), self.site()];
         let descriptor = self.request(Service::NewArray, &arguments, Element::Pointer);

@@ -239,6 +239,7 @@ impl<'p, 'c> Body<'p, 'c> {
             Op::Closure { .. }
             | Op::Apply { .. }
             | Op::After
+            | Op::Require
             | Op::ForEach { .. }
             | Op::Collect { .. }
             | Op::Emit { .. }

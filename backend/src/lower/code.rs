@@ -32,6 +32,8 @@ pub fn element_type(context: &Context, element: Element) -> BasicTypeEnum<'_> {
     match element {
         Element::Bool => context.bool_type().into(),
         Element::Int => context.i64_type().into(),
+        Element::Uint8 => context.i8_type().into(),
+        Element::Int32 => context.i32_type().into(),
         Element::Float => context.f64_type().into(),
         Element::Pointer => context.ptr_type(AddressSpace::default()).into(),
     }
@@ -300,7 +302,9 @@ impl<'c> Code<'c> {
 
     fn describe_access(&self, access: InstructionValue<'c>, ty: BasicTypeEnum<'c>, notes: &[Note<'c>]) {
         if ty.is_vector_type() {
-            access.set_alignment(8).expect("it loads or stores");
+            let lane = lane_type(ty);
+            let bytes = if lane.is_int_type() { lane.into_int_type().get_bit_width() / 8 } else { 8 };
+            access.set_alignment(bytes).expect("it loads or stores");
         }
         notes.iter().for_each(|note| note.attach(access));
     }

@@ -12,7 +12,7 @@ use inkwell::values::InstructionOpcode as Opcode;
 
 use super::arrays::View;
 use super::body::Body;
-use super::code::{Note, Word};
+use super::code::{Note, Word, lane_type, shaped_like};
 use super::objects::Place;
 
 impl<'c> Body<'_, 'c> {
@@ -29,7 +29,7 @@ impl<'c> Body<'_, 'c> {
         let view = self.view(operands[0]);
         let word = self.word_place(&view, offset);
         if presence == Presence::Full && read != Read::Take {
-            return self.code.load(ty, word.address, &word.notes);
+            return self.read_slot(&view, &word, ty);
         }
         let fast = |slow| {
             if read == Read::Take {
@@ -37,7 +37,7 @@ impl<'c> Body<'_, 'c> {
             } else {
                 self.expect_full(&view, offset, slow);
             }
-            vec![self.code.load(ty, word.address, &word.notes)]
+            vec![self.read_slot(&view, &word, ty)]
         };
         let slow =
             || vec![self.read_slowly(Service::ReadElement, [view.descriptor, offset], read, presence, ty)];
@@ -82,18 +82,20 @@ impl<'c> Body<'_, 'c> {
         let offset = self.locate(operands, check_bounds.then_some(Service::StoreOutOfBounds));
         let view = self.view(operands[0]);
         let word = self.word_place(&view, offset);
+        let bits = self.as_slot(&view, self.word(value));
         if !tracked {
-            self.code.store(word.address, self.word(value), &word.notes);
+            self.code.store(word.address, bits, &word.notes);
             return Vec::new();
         }
         let quickly = |slow| {
             let state = self.tracked_state(&view, offset, slow);
             if !self.scope.contended.contains(&operands[0]) {
-                return self.write_quickly(&state, &word, write, value, slow);
+                return self.write_quickly(&state, &word, write, (value, bits), slow);
             }
+            self.expect_arrived(value, slow);
             // No one reads the slot before the parallel loop ends, so its state may change first.
             self.expect(self.code.replace_byte(state.address, EMPTY, FULL), slow);
-            self.code.store(word.address, self.word(value), &word.notes);
+            self.code.store(word.address, bits, &word.notes);
             Vec::new()
         };
         let slowly = || self.write_slowly(Service::WriteElement, [view.descriptor, offset], write, value);
@@ -102,11 +104,12 @@ impl<'c> Body<'_, 'c> {
 
     pub fn update(&mut self, operands: &[Value], check_bounds: bool, change: &'c Region) -> Vec<Word<'c>> {
         let offset = self.locate(operands, check_bounds.then_some(Service::OutOfBounds));
-        let word = self.word_place(&self.view(operands[0]), offset);
-        let old = self.code.load(self.word_type(change.parameters[0]), word.address, &word.notes);
+        let view = self.view(operands[0]);
+        let word = self.word_place(&view, offset);
+        let old = self.read_slot(&view, &word, self.word_type(change.parameters[0]));
         self.bind(&change.parameters, &[old]);
         let new = self.region(change)[0];
-        self.code.store(word.address, new, &word.notes);
+        self.code.store(word.address, self.as_slot(&view, new), &word.notes);
         Vec::new()
     }
 
@@ -120,7 +123,7 @@ impl<'c> Body<'_, 'c> {
         let (code, view) = (&self.code, self.view(operands[0]));
         let arithmetic = |opcode, left, right| code.binary(opcode, left, right);
         let offset = row_major(&view, &self.words(&operands[1..]), arithmetic);
-        let address = code.any_element(code.ty(Element::Int), view.data, offset);
+        let address = code.any_element(self.slot_type(&view), view.data, offset);
         // For reading, into every level, of data.
         let [read, locality, data] =
             [0, 3, 1].map(|code| self.unit.context.i32_type().const_int(code, false).into());
@@ -155,7 +158,38 @@ impl<'c> Body<'_, 'c> {
     }
 
     fn word_place(&self, view: &View<'c>, offset: Word<'c>) -> Place<'c> {
-        self.place(self.code.element(self.code.ty(Element::Int), view.data, offset), view.class)
+        self.place(self.code.element(self.slot_type(view), view.data, offset), view.class)
+    }
+
+    /// An integer type as wide as a slot.
+    fn slot_type(&self, view: &View<'c>) -> BasicTypeEnum<'c> {
+        self.code.ty(if is_narrow(view) { view.element } else { Element::Int })
+    }
+
+    /// Loads a value, or a vector of them, of type `ty`.
+    fn read_slot(&self, view: &View<'c>, slot: &Place<'c>, ty: BasicTypeEnum<'c>) -> Word<'c> {
+        if !is_narrow(view) {
+            return self.code.load(ty, slot.address, &slot.notes);
+        }
+        let bits = self.code.load(shaped_like(self.slot_type(view), ty), slot.address, &slot.notes);
+        let opcode = match view.element {
+            _ if lane_type(ty) == self.code.ty(Element::Bool) => Opcode::Trunc,
+            Element::Uint8 => Opcode::ZExt,
+            _ => Opcode::SExt,
+        };
+        self.code.cast(opcode, bits, ty)
+    }
+
+    /// What a store of `value` puts into the array.
+    fn as_slot(&self, view: &View<'c>, value: Word<'c>) -> Word<'c> {
+        if !is_narrow(view) {
+            return value;
+        }
+        self.code.cast(
+            Opcode::Trunc,
+            self.code.to_bits(value),
+            shaped_like(self.slot_type(view), value.get_type()),
+        )
     }
 
     fn state_place(&self, states: Word<'c>, offset: Word<'c>) -> Place<'c> {
@@ -178,6 +212,10 @@ impl<'c> Body<'_, 'c> {
         });
         self.state_place(states, offset)
     }
+}
+
+fn is_narrow(view: &View) -> bool {
+    view.element.bytes() < Element::Int.bytes()
 }
 
 fn row_major<'c>(

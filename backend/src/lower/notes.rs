@@ -23,7 +23,7 @@ pub struct Notes<'c> {
     pub states: Note<'c>,
     /// What can change in an array's descriptor.
     pub descriptor: Note<'c>,
-    elements: [Note<'c>; 4],
+    elements: [Note<'c>; 6],
     /// Memory that never changes.
     pub invariant: Note<'c>,
     /// A branch whose condition nearly always holds.
@@ -51,7 +51,8 @@ impl<'c> Notes<'c> {
             object: class(context, "object"),
             states: class(context, "states"),
             descriptor: class(context, "descriptor"),
-            elements: ["bools", "ints", "floats", "pointers"].map(|name| class(context, name)),
+            elements: ["bools", "ints", "floats", "pointers", "bytes", "int32s"]
+                .map(|name| class(context, name)),
             invariant: note(context, "invariant.load", context.metadata_node(&[])),
             likely: note(context, "prof", context.metadata_node(&weights)),
         }

@@ -86,7 +86,7 @@ impl<'c> Body<'_, 'c> {
     pub fn store_field(&self, object: Word<'c>, field: Field, write: Write, value: Value) -> Vec<Word<'c>> {
         let [state, word] = self.field_places(object, field);
         self.with_slow_path(
-            |slow| self.write_quickly(&state, &word, write, value, slow),
+            |slow| self.write_quickly(&state, &word, write, (value, self.word(value)), slow),
             || self.write_slowly(Service::WriteField, [state.address, word.address], write, value),
         )
     }
@@ -102,20 +102,25 @@ impl<'c> Body<'_, 'c> {
         self.expect(self.code.equals(found, expected), otherwise);
     }
 
+    pub fn expect_arrived(&self, value: Value, otherwise: BasicBlock<'c>) {
+        if self.scope.values[value] == Type::Late {
+            self.expect(self.code.is_zero(self.as_late(value)[1]), otherwise);
+        }
+    }
+
     /// Writes a value that is there into a slot for which nothing waits, and otherwise goes to `slow`.
+    /// `bits` are the value as the slot holds it.
     pub fn write_quickly(
         &self,
         state: &Place<'c>,
         word: &Place<'c>,
         write: Write,
-        value: Value,
+        (value, bits): (Value, Word<'c>),
         slow: BasicBlock<'c>,
     ) -> Vec<Word<'c>> {
-        if self.scope.values[value] == Type::Late {
-            self.expect(self.code.is_zero(self.as_late(value)[1]), slow);
-        }
+        self.expect_arrived(value, slow);
         self.expect_state(state, if write == Write::Replace { FULL } else { EMPTY }, slow);
-        self.code.store(word.address, self.word(value), &word.notes);
+        self.code.store(word.address, bits, &word.notes);
         self.code.store(state.address, self.code.byte(FULL), &state.notes);
         Vec::new()
     }

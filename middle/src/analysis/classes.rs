@@ -108,6 +108,14 @@ impl Classes {
                 }
             }
             _ if instruction.is_loop() => {
+                if let Op::ForEach { cons, .. } = instruction.op {
+                    let heads = &instruction.regions[0].parameters[..usize::from(cons.slots) - 1];
+                    for (field, held) in
+                        filled_fields(cons, &[]).zip(nodes(heads).into_iter().chain([operands[0]]))
+                    {
+                        self.holds(operands[0], Some(field), held);
+                    }
+                }
                 self.unify_all(&nodes(instruction.initial_values()), &results);
                 for region in &instruction.regions {
                     self.unify_all(&nodes(instruction.carried(region)), &results);

@@ -12,8 +12,8 @@
 //!   An instruction that fails ends its *task*, and one that waits suspends it. What remains of
 //!   leniency is explicit: [`Op::Spawn`] starts a task, whose results have type [`Type::Late`].
 //!
-//! Integers wrap. Floats follow IEEE 754 and are not reassociated. Every slot, of an array or an
-//! object, is eight bytes. An array under construction is reachable only through the parameter of
+//! Integers wrap. Floats follow IEEE 754 and are not reassociated. A slot of an object is eight
+//! bytes, and [`Element::bytes`] gives that of an array. An array under construction is reachable only through the parameter of
 //! the region that fills it, and aliases no other array. In a strict program an untracked
 //! [`Write::Store`](idopt_core::Write::Store) may also overwrite a slot of a finished array.
 
@@ -40,6 +40,10 @@ entity_impl!(Value, "v");
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FunctionId(u32);
 entity_impl!(FunctionId, "f");
+
+/// The lower bound of the dimension that an array of small arrays gets as it becomes one buffer.
+/// The source has no such dimension, so error messages leave out one that starts here.
+pub const BLOCK_START: i64 = -1_000_003;
 
 #[derive(Clone, Debug)]
 pub struct Module {
@@ -124,6 +128,30 @@ pub enum Element {
     Float,
     /// Text, an object or an array, which the collector must trace.
     Pointer,
+    /// A boolean, or an integer from 0 to 255. Only `narrow-elements` makes arrays of this and the next.
+    Uint8,
+    Int32,
+}
+
+impl Element {
+    /// The size of a slot of an array.
+    pub fn bytes(self) -> usize {
+        match self {
+            Element::Uint8 => 1,
+            Element::Int32 => 4,
+            Element::Bool | Element::Int | Element::Float | Element::Pointer => 8,
+        }
+    }
+
+    /// Whether an array of these can hold a value of the type.
+    pub fn holds(self, value: Type) -> bool {
+        let narrowed = (self, value.element());
+        self == value.element()
+            || matches!(
+                narrowed,
+                (Element::Uint8, Element::Bool | Element::Int) | (Element::Int32, Element::Int)
+            )
+    }
 }
 
 impl Type {

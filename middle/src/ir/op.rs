@@ -127,6 +127,8 @@ pub enum Op {
     },
     /// `(value, others…) -> value`: the first operand, once all are there.
     After,
+    /// `(values…)`: fails the run unless all arrive, as a store of them into an I-structure would.
+    Require,
     /// `(list, bound, initial…) {(head…, carried…) -> next…} -> final…`
     ForEach {
         cons: Layout,

@@ -92,6 +92,7 @@ impl Verifier<'_> {
             Op::Closure { .. }
             | Op::Apply { .. }
             | Op::After
+            | Op::Require
             | Op::ForEach { .. }
             | Op::Collect { .. }
             | Op::Emit { .. }
@@ -123,7 +124,7 @@ impl Verifier<'_> {
             agree(&operands[1..=rank], &vec![Int; rank], "the indices")
         };
         let holds = |value: Type| match operands[0] {
-            Type::Array { element, .. } if value != Late && value.element() != element => {
+            Type::Array { element, .. } if value != Late && !element.holds(value) => {
                 Err(format!("an array of {element:?} cannot hold {value}"))
             }
             _ => Ok(()),

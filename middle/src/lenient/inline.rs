@@ -115,7 +115,11 @@ impl Inliner<'_> {
 }
 
 /// Inlines the calls that `accepts`, which sees each one's position among the calls and its callee.
-fn replace_calls(module: &mut Module, caller: FunctionId, mut accepts: impl FnMut(usize, &Function) -> bool) {
+pub fn replace_calls(
+    module: &mut Module,
+    caller: FunctionId,
+    mut accepts: impl FnMut(usize, &Function) -> bool,
+) {
     let (mut function, mut position) = (module.functions[caller].clone(), 0);
     function.expand(|builder, call| {
         let Op::Call(callee) = call.op else { return Some(call) };

@@ -69,7 +69,7 @@ fn with_lanes(element: Element, lanes: u8) -> Type {
         _ if lanes > 1 => Type::Vector { element, lanes },
         Element::Bool => Type::Bool,
         Element::Float => Type::Float,
-        Element::Int | Element::Pointer => Type::Int,
+        _ => Type::Int,
     }
 }
 

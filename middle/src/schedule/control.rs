@@ -226,6 +226,7 @@ pub fn is_restartable(node: &Node) -> bool {
     fn stays_inside(node: &Node, owned: &mut Vec<Value>) -> bool {
         match node.instruction.op {
             _ if !node.duty.effect => return true,
+            Op::Require => return true,
             Op::Store { write: Write::Store, .. } => return owned.contains(&node.instruction.operands[0]),
             Op::Fill(_) => owned.extend(&node.graphs[0].region.parameters),
             _ => {}

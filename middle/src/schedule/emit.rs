@@ -212,6 +212,7 @@ impl Emitter<'_> {
         let instruction = node.instruction;
         let hazard = match instruction.op {
             Op::After => return vec![self.arrival(instruction.operands[0])],
+            Op::Require => return Vec::new(),
             Op::Promise => return self.emit(Op::Promise, &[], Vec::new(), &instruction.results, &[Pending]),
             Op::Fulfil => {
                 let operands = [0, 1].map(|at| self.widen(self.arrival(instruction.operands[at]), Pending));

@@ -241,6 +241,7 @@ impl<'m> Strictness<'m> {
                 node.duty = Duty::EFFECT;
             }
             Op::Load { read, .. } | Op::LoadField { read, .. } => node.duty.effect = *read != Read::Fetch,
+            Op::Require => node.duty = Duty::EFFECT,
             Op::Runtime(call) => node.duty.effect = call.has_effect(),
             Op::ClearElement | Op::ClearField(_) => node.duty = Duty::EFFECT,
             Op::Fulfil => node.forces.clear(),

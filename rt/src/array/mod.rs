@@ -8,9 +8,9 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicUsize};
 
 use crate::Var;
-use crate::abi::Late;
-use crate::abi::array_flags::{ALIGNED, TRACED, TRACKED};
+use crate::abi::array_flags::{ALIGNED, TRACED, TRACKED, width};
 use crate::abi::state::{EMPTY, FULL};
+use crate::abi::{BLOCK_START, Late};
 use crate::description::Leaf;
 use crate::failure::{Failure, Outcome};
 use crate::memory::buffers::{self, CACHE_LINE, Contents};
@@ -28,6 +28,8 @@ pub struct Array {
     pub(crate) states: AtomicPtr<AtomicU8>,
     length: usize,
     rank: u8,
+    /// The bytes of a slot.
+    width: u8,
     is_traced: bool,
     /// The data belongs to a caller in another language.
     is_borrowed: bool,
@@ -54,19 +56,20 @@ impl Array {
         let header = size_of::<Array>() + dimensions.len() * size_of::<Dimension>();
         let (is_inline, is_tracked) = (length <= INLINE_LENGTH, flags & TRACKED != 0);
         let padding = if flags & ALIGNED == 0 { 0 } else { CACHE_LINE };
-        let inline_bytes = padding + length * (8 + usize::from(is_tracked));
+        let bytes = width(flags) * length;
+        let inline_bytes = padding + bytes + if is_tracked { length } else { 0 };
         let array = Array::describe(dimensions, length, if is_inline { inline_bytes } else { 0 });
-        array.is_traced = flags & TRACED != 0;
+        (array.is_traced, array.width) = (flags & TRACED != 0, width(flags) as u8);
         let start = std::ptr::from_mut(array).cast::<u8>();
         let data = match (is_inline, array.is_traced) {
             (true, _) if padding == 0 => start.wrapping_add(header),
             (true, _) => buffers::align(start.wrapping_add(header)),
-            (false, true) => memory::allocate(8 * length),
-            (false, false) => buffers::acquire(8 * length, Contents::Any, start),
+            (false, true) => memory::allocate(bytes),
+            (false, false) => buffers::acquire(bytes, Contents::Any, start),
         };
         array.data.set(data.cast());
         if is_tracked {
-            let states = if is_inline { data.wrapping_add(8 * length) } else { array.new_states() };
+            let states = if is_inline { data.wrapping_add(bytes) } else { array.new_states() };
             array.states.store(states.cast(), Release);
         }
         array
@@ -105,7 +108,7 @@ impl Array {
         }
         let dimensions = extents.iter().map(|&extent| Dimension { lower: 1, extent: extent as usize });
         let array = Array::describe(dimensions, length, 0);
-        array.is_borrowed = true;
+        (array.is_borrowed, array.width) = (true, 8);
         array.data.set(if length == 0 { std::ptr::dangling_mut() } else { data });
         Ok(array)
     }
@@ -151,9 +154,40 @@ impl Array {
         unsafe { std::slice::from_raw_parts(start, self.rank.into()) }
     }
 
+    pub fn length(&self) -> usize {
+        self.length
+    }
+
+    fn bytes(&self) -> usize {
+        usize::from(self.width) * self.length
+    }
+
+    /// The slots of an array that the runtime or a foreign caller made or shares. No such array is narrow.
     pub fn words(&self) -> &[Var<u64>] {
-        // SAFETY: `new` made the data with this length, and a freed array is not used.
+        self.slots()
+    }
+
+    fn slots<T>(&self) -> &[Var<T>] {
+        assert_eq!(size_of::<T>(), self.width.into());
+        // SAFETY: `new` made the data with this length and width, and a freed array is not used.
         unsafe { std::slice::from_raw_parts(self.data.get().cast(), self.length) }
+    }
+
+    /// The bits of an element, widened to a word.
+    pub fn get(&self, offset: usize) -> u64 {
+        match self.width {
+            1 => self.slots::<u8>()[offset].get().into(),
+            4 => i64::from(self.slots::<i32>()[offset].get()) as u64,
+            _ => self.words()[offset].get(),
+        }
+    }
+
+    pub fn set(&self, offset: usize, bits: u64) {
+        match self.width {
+            1 => self.slots()[offset].set(bits as u8),
+            4 => self.slots()[offset].set(bits as i32),
+            _ => self.words()[offset].set(bits),
+        }
     }
 
     /// None if every slot is full.
@@ -242,9 +276,24 @@ impl Array {
         self.failure.get().filter(|_| self.has_failed.get())
     }
 
-    pub fn describe_bounds(&self) -> String {
+    fn bounds(&self) -> Vec<[i64; 2]> {
         let pair = |&Dimension { lower, extent }| [lower, lower.wrapping_add(extent as i64).wrapping_sub(1)];
-        describe_bounds(self.dimensions().iter().map(pair))
+        self.dimensions().iter().map(pair).collect()
+    }
+
+    /// For a result, which is never a buffer of blocks.
+    pub fn describe_bounds(&self) -> String {
+        describe_bounds(self.bounds())
+    }
+
+    /// For a message.
+    pub fn describe_source_bounds(&self) -> String {
+        describe_source_bounds(&self.bounds())
+    }
+
+    pub fn describe_index(&self, index: &[i64]) -> String {
+        let components: Vec<_> = in_source(&self.bounds(), index).iter().map(i64::to_string).collect();
+        format!("[{}]", components.join(","))
     }
 
     pub fn describe_offset(&self, mut offset: usize) -> String {
@@ -253,7 +302,7 @@ impl Array {
             *component = dimension.lower + (offset % dimension.extent) as i64;
             offset /= dimension.extent;
         }
-        describe_index(&index)
+        self.describe_index(&index)
     }
 }
 
@@ -265,10 +314,16 @@ fn leading_full(states: &[AtomicU8]) -> usize {
     start + states[start..].iter().take_while(|&&state| state == FULL).count()
 }
 
-pub fn describe_index(index: &[i64]) -> String {
-    format!("[{}]", index.iter().map(i64::to_string).collect::<Vec<_>>().join(","))
+/// Of one item for each dimension, those for the dimensions that the source has.
+fn in_source<T: Copy>(bounds: &[[i64; 2]], items: &[T]) -> Vec<T> {
+    let hidden = bounds.iter().position(|pair| pair[0] == BLOCK_START).filter(|_| bounds.len() > 1);
+    items.iter().enumerate().filter(|&(at, _)| Some(at) != hidden).map(|(_, &item)| item).collect()
 }
 
-fn describe_bounds(bounds: impl Iterator<Item = [i64; 2]>) -> String {
-    bounds.map(|[lower, upper]| format!("({lower},{upper})")).collect::<Vec<_>>().join(",")
+fn describe_source_bounds(bounds: &[[i64; 2]]) -> String {
+    describe_bounds(in_source(bounds, bounds))
+}
+
+fn describe_bounds(bounds: Vec<[i64; 2]>) -> String {
+    bounds.iter().map(|[lower, upper]| format!("({lower},{upper})")).collect::<Vec<_>>().join(",")
 }

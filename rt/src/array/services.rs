@@ -2,8 +2,8 @@
 
 use std::ptr::null_mut;
 
-use super::{Array, Dimension, INLINE_LENGTH, describe_bounds};
-use crate::abi::array_flags::{DEFERRED, TRACED};
+use super::{Array, Dimension, INLINE_LENGTH, describe_source_bounds};
+use crate::abi::array_flags::{DEFERRED, TRACED, width, with_width};
 use crate::abi::{Absence, Access, Routine, SiteId};
 use crate::failure::Failure;
 use crate::memory::{self, Gc, buffers};
@@ -30,7 +30,7 @@ pub unsafe extern "C" fn idopt_new_array(
     }
     let length =
         bounds.iter().try_fold(1usize, |length, pair| length.checked_mul(extent(pair).try_into().ok()?));
-    match length.filter(|&length| length <= INLINE_LENGTH || length <= memory::limit() / 8) {
+    match length.filter(|&length| length <= INLINE_LENGTH || length <= memory::limit() / width(flags)) {
         Some(length) => {
             let dimension = |pair: &[i64; 2]| Dimension { lower: pair[0], extent: extent(pair) as usize };
             Array::new(bounds.iter().map(dimension), length, flags)
@@ -42,7 +42,7 @@ pub unsafe extern "C" fn idopt_new_array(
 #[cold]
 fn with_bad_bounds(bounds: &[[i64; 2]], flags: u64, site: SiteId) -> Gc<Array> {
     worker().stack.require_room();
-    let message = format!("an array cannot have the bounds {}", describe_bounds(bounds.iter().copied()));
+    let message = format!("an array cannot have the bounds {}", describe_source_bounds(bounds));
     let failure =
         Failure::new(site, message).with_hint("an upper bound may be at most one below its lower bound");
     if flags & DEFERRED == 0 {
@@ -56,8 +56,7 @@ fn with_bad_bounds(bounds: &[[i64; 2]], flags: u64, site: SiteId) -> Gc<Array> {
 #[cold]
 fn too_large(bounds: &[[i64; 2]], site: SiteId) -> ! {
     worker().stack.require_room();
-    let message =
-        format!("out of memory for an array with bounds {}", describe_bounds(bounds.iter().copied()));
+    let message = format!("out of memory for an array with bounds {}", describe_source_bounds(bounds));
     raise(Failure::new(site, message).made_fatal())
 }
 
@@ -65,14 +64,16 @@ fn too_large(bounds: &[[i64; 2]], site: SiteId) -> ! {
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_copy_array(source: Gc<Array>, absence: Absence, site: SiteId) -> Gc<Array> {
     source.own_failure().inspect(|failure| raise(failure));
-    let flags = if source.is_traced { TRACED } else { 0 };
+    let flags = with_width(source.width.into()) | if source.is_traced { TRACED } else { 0 };
     let copy = Array::new(source.dimensions().iter().copied(), source.length, flags);
     if source.is_full() {
         // SAFETY: both have this length, and the copy is new.
-        unsafe { copy.data.get().copy_from_nonoverlapping(source.data.get(), source.length) };
+        unsafe {
+            copy.data.get().cast::<u8>().copy_from_nonoverlapping(source.data.get().cast(), source.bytes())
+        };
     } else {
-        for (offset, word) in copy.words().iter().enumerate() {
-            word.set(idopt_read_element(source, offset, Access::Fetch, absence, site));
+        for offset in 0..copy.length {
+            copy.set(offset, idopt_read_element(source, offset, Access::Fetch, absence, site));
         }
     }
     // The collector frees a large buffer once it sees no pointer to the descriptor.
@@ -115,7 +116,7 @@ pub extern "C" fn idopt_free_array(array: Gc<Array>) {
         array.drop_states();
         let data = array.data.replace(null_mut());
         if !array.is_traced && !data.is_null() {
-            buffers::release(data.cast(), 8 * array.length);
+            buffers::release(data.cast(), array.bytes());
         }
     }
 }

@@ -155,7 +155,7 @@ pub fn write_leaf(leaf: Leaf, word: &Var<u64>, out: &mut dyn Write) -> io::Resul
     let array = (leaf.rank > 0).then(|| unsafe { Array::from_bits(word.get()) });
     let shape: Vec<_> =
         array.iter().flat_map(|array| array.dimensions()).map(|each| each.extent as u64).collect();
-    let words = array.map_or(std::slice::from_ref(word), Array::words).iter().map(Var::get);
+    let words = (0..array.map_or(1, Array::length)).map(|at| array.map_or(word.get(), |array| array.get(at)));
     match leaf.scalar {
         Scalar::Float => write(&shape, words.map(f64::from_bits), out),
         Scalar::Bool => write(&shape, words.map(|word| word & 1 != 0), out),

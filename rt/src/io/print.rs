@@ -110,7 +110,7 @@ impl<'a> Printer<'a, '_> {
         match step {
             Step::Text(text) => self.text.put(text),
             Step::Value(shape, contents, position) => self.value(shape, &contents, position)?,
-            Step::Elements(shape, arrays, offset) if offset < arrays[0].words().len() => {
+            Step::Elements(shape, arrays, offset) if offset < arrays[0].length() => {
                 let contents: Result<_, _> = arrays.iter().map(|array| element(array, offset)).collect();
                 self.text.put(' ');
                 let value = Step::Value(shape, contents?, Position::ArrayElement);
@@ -418,7 +418,7 @@ fn fields(object: u64, slots: usize) -> Result<Vec<Content>, Gc<Failure>> {
 
 fn element(array: Gc<Array>, offset: usize) -> Result<Content, Gc<Failure>> {
     match array.states() {
-        None => Ok(Content::Word(array.words()[offset].get())),
+        None => Ok(Content::Word(array.get(offset))),
         Some(_) => content(Slot::element(array, offset).peek()),
     }
 }

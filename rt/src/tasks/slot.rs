@@ -21,9 +21,14 @@ use crate::worker::worker;
 #[derive(Clone, Copy)]
 pub struct Slot {
     state: Gc<AtomicU8>,
-    word: Gc<Var<u64>>,
-    /// The array and the offset in it, unless this is a field.
-    element: Option<(Gc<Array>, usize)>,
+    place: Place,
+}
+
+#[derive(Clone, Copy)]
+enum Place {
+    Field(Gc<Var<u64>>),
+    /// An array and an offset in it.
+    Element(Gc<Array>, usize),
 }
 
 #[unsafe(no_mangle)]
@@ -57,7 +62,7 @@ pub extern "C" fn idopt_read_field(
         absence: Absence,
         site: SiteId,
     ) -> Late {
-        Slot { state, word, element: None }.begin_read(access, absence, site)
+        Slot { state, place: Place::Field(word) }.begin_read(access, absence, site)
     }
     finish_read(begin(state, word, access, absence, site), absence, site)
 }
@@ -94,7 +99,7 @@ pub extern "C" fn idopt_write_field(
     access: Access,
     site: SiteId,
 ) {
-    Slot { state, word, element: None }.write(value, access, site);
+    Slot { state, place: Place::Field(word) }.write(value, access, site);
 }
 
 #[unsafe(no_mangle)]
@@ -104,16 +109,12 @@ pub extern "C" fn idopt_clear_element(array: Gc<Array>, offset: usize) {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn idopt_clear_field(state: Gc<AtomicU8>, word: Gc<Var<u64>>) {
-    Slot { state, word, element: None }.clear();
+    Slot { state, place: Place::Field(word) }.clear();
 }
 
 impl Slot {
     pub fn element(array: Gc<Array>, offset: usize) -> Self {
-        Slot {
-            state: &array.tracked_states()[offset],
-            word: &array.words()[offset],
-            element: Some((array, offset)),
-        }
+        Slot { state: &array.tracked_states()[offset], place: Place::Element(array, offset) }
     }
 
     /// # Safety
@@ -122,12 +123,20 @@ impl Slot {
         let (state, word) = (layout::OBJECT_STATES + slot, layout::object_slot(slots, slot));
         let object = object as *const u8;
         // SAFETY: as the caller promises.
-        unsafe { Slot { state: &*object.add(state).cast(), word: &*object.add(word).cast(), element: None } }
+        unsafe { Slot { state: &*object.add(state).cast(), place: Place::Field(&*object.add(word).cast()) } }
+    }
+
+    /// The array and the offset in it, unless this is a field.
+    fn in_array(self) -> Option<(Gc<Array>, usize)> {
+        if let Place::Element(array, offset) = self.place { Some((array, offset)) } else { None }
     }
 
     /// Where the slot keeps its cell or its waiters. The collector does not scan an array's data.
     fn link(self) -> Gc<Var<u64>> {
-        self.element.map_or(self.word, |(array, offset)| array.link(offset))
+        match self.place {
+            Place::Field(word) => word,
+            Place::Element(array, offset) => array.link(offset),
+        }
     }
 
     fn waiters(self) -> Gc<TaskList> {
@@ -138,7 +147,10 @@ impl Slot {
     /// What has been written, if anything.
     pub fn peek(self) -> Option<Late> {
         match self.state.load(Acquire) {
-            FULL => Some(Late::ready(self.word.get())),
+            FULL => Some(Late::ready(match self.place {
+                Place::Field(word) => word.get(),
+                Place::Element(array, offset) => array.get(offset),
+            })),
             LINKED => Some(self.unlink()),
             _ => None,
         }
@@ -151,7 +163,7 @@ impl Slot {
         // Another thread may be about to follow the link, which in a field is the word itself.
         if !worker().in_parallel.get() {
             self.link().set(0);
-        } else if self.element.is_none() {
+        } else if self.in_array().is_none() {
             return Late::ready(value);
         }
         self.set(Late::ready(value));
@@ -159,14 +171,17 @@ impl Slot {
     }
 
     fn set(self, value: Late) {
-        if value.pending == 0 { self.word } else { self.link() }.set(value.bits);
+        match self.place {
+            Place::Element(array, offset) if value.pending == 0 => array.set(offset, value.bits),
+            _ => self.link().set(value.bits),
+        }
         self.state.store(FULL + value.pending as u8, Release);
     }
 
     fn clear(self) {
         if self.state.load(Acquire) != AWAITED {
             self.state.store(EMPTY, Release);
-            self.element.inspect(|(array, offset)| array.note_emptied(*offset));
+            self.in_array().inspect(|(array, offset)| array.note_emptied(*offset));
         }
     }
 
@@ -178,11 +193,11 @@ impl Slot {
             }
             return value;
         }
-        if let Some(failure) = self.element.and_then(|(array, _)| array.own_failure()) {
+        if let Some(failure) = self.in_array().and_then(|(array, _)| array.own_failure()) {
             raise(failure);
         }
         if absence == Absence::Fail {
-            raise(deadlock::of_empty_slot(self.element, site));
+            raise(deadlock::of_empty_slot(self.in_array(), site));
         }
         self.enlist(access, site);
         ENLISTED
@@ -193,7 +208,7 @@ impl Slot {
             self.link().set(0);
             self.state.store(AWAITED, Release);
         }
-        task::enlist(self.waiters(), Wait::Slot(access, self.element.map(|(array, _)| array)), site)
+        task::enlist(self.waiters(), Wait::Slot(access, self.in_array().map(|(array, _)| array)), site)
     }
 
     fn write(self, value: Late, access: Access, site: SiteId) {
@@ -237,7 +252,7 @@ impl Slot {
 
     #[cold]
     fn second_write(self, access: Access, site: SiteId) -> Gc<Failure> {
-        let slot = describe(self.element);
+        let slot = describe(self.in_array());
         let failure = match access {
             Access::Put => Failure::new(site, format!("{slot} is already full"))
                 .with_hint("a put needs an empty slot: take the old value first, or replace it with `!!`"),

@@ -60,7 +60,6 @@ impl Simplification {
             scope: Vec::new(),
             bounds: FxHashMap::default(),
             promised: FxHashMap::default(),
-            parts: FxHashMap::default(),
             present: FxHashSet::default(),
             delayed: FxHashSet::default(),
         };
@@ -91,8 +90,6 @@ struct Simplifier<'a> {
     bounds: FxHashMap<Value, Vec<Value>>,
     /// What a late value is, should its task succeed.
     promised: FxHashMap<Value, Value>,
-    /// For an object that a loop carries, the values that answer each query of it.
-    parts: FxHashMap<(Value, Op), Value>,
     /// Loop indices, and arrays inside their own fills, which are never late.
     present: FxHashSet<Value>,
     /// The results of `Lazy`. Reading one from a field starts it, so that read has to stay.

@@ -95,9 +95,6 @@ impl Simplifier<'_> {
         if matches!(looping.op, Op::For { .. }) {
             self.present.insert(looping.regions[0].parameters[0]);
         }
-        if self.module.is_lenient {
-            self.carry_fields(looping);
-        }
         self.forward_invariants(looping);
         for slot in 0..looping.results.len() {
             if self.keeps_bounds(looping, slot) {

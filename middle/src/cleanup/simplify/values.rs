@@ -16,9 +16,6 @@ impl Simplifier<'_> {
             return Some(self.constant(constant));
         }
         if matches!(instruction.op, Op::Tag | Op::LoadField { read: Read::Fetch, .. }) {
-            if let Some(&part) = self.parts.get(&(instruction.operands[0], instruction.op.clone())) {
-                return Some(part);
-            }
             self.look_through_after(instruction);
         }
         let Instruction { op, operands, results, .. } = instruction;

@@ -14,7 +14,8 @@ use crate::ir::*;
 const SEARCH_DEPTH: usize = 48;
 
 pub fn observed_classes(module: &Module, plan: &Plan) -> FxHashSet<Class> {
-    let (mut work, mut sources) = (Vec::new(), FxHashMap::<Class, Vec<Class>>::default());
+    let (mut work, mut sources) = (Vec::<Class>::new(), FxHashMap::<Class, Vec<Class>>::default());
+    work.extend(plan.types().keys().filter(|&&class| plan.is_sum(class)));
     for (id, function) in &module.functions {
         let mut search = Search { id, plan, definitions: FxHashMap::default(), known: FxHashMap::default() };
         function.body.walk(&mut |each| search.definitions.extend(each.results.iter().map(|&it| (it, each))));
@@ -35,7 +36,7 @@ pub fn observed_classes(module: &Module, plan: &Plan) -> FxHashSet<Class> {
                         }
                     }
                 }
-                (Op::Phase, triggers) => {
+                (Op::Phase | Op::Require, triggers) => {
                     work.extend(triggers.iter().filter_map(|&it| search.subject(it)).map(class))
                 }
                 (_, operands) => used.extend(operands),

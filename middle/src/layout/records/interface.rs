@@ -43,9 +43,9 @@ impl Describer<'_> {
                 Shape::Boxed(Box::new(self.shape(inner, &held)))
             }
             (&Shape::Data(data), &[Some(class)]) => match self.parts.plan.unboxed(class) {
-                Some(layout) => Shape::Unboxed {
+                Some(layouts) => Shape::Unboxed {
                     style: self.interface.data[data].style,
-                    constructor: self.tagged_constructor(data, layout.tag, class),
+                    constructor: self.tagged_constructor(data, layouts[0].tag, class),
                     spare: self.parts.has_flag(class).into(),
                 },
                 None => Shape::Data(self.data(data, class)),

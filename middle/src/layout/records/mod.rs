@@ -7,8 +7,9 @@
 //! ```
 //!
 //! The fields take the object's place in arguments, results, carried values, arrays and the slots of
-//! other objects. A class of objects qualifies if all have one constructor, and every field gets its
-//! value as the object is made. [`plan`] lists what keeps a class on the heap.
+//! other objects. A class of objects qualifies if every field gets its value as the object is made.
+//! A *sum*, which has several constructors, becomes the fields of them all and a tag. [`plan`] lists
+//! what keeps a class on the heap.
 //!
 //! An object arrives before its fields do. Where code can tell, [`arrival`] adds a flag to the fields.
 
@@ -17,28 +18,27 @@ mod interface;
 mod parts;
 mod plan;
 mod split;
+mod sweeps;
 
 use self::parts::Parts;
 use self::plan::Plan;
-use crate::ir::Module;
+use crate::ir::{Module, Remark};
 
-/// Returns whether it changed anything.
-pub fn unbox_records(module: &mut Module) -> bool {
+/// Returns whether it changed anything, and a remark for each record that stays on the heap.
+pub fn unbox_records(module: &mut Module) -> (bool, Vec<Remark>) {
     let mut plan = Plan::of(module);
     while plan.unboxes_any() {
-        let parts = Parts::of(&plan, arrival::observed_classes(module, &plan));
+        let parts =
+            Parts::of(&plan, arrival::observed_classes(module, &plan), sweeps::read_singly(module, &plan));
         match split::split(module, &parts) {
             Ok(functions) => {
                 interface::describe_result(module, &parts);
-                module.remarks.extend(plan.remarks(module));
+                let refusals = plan.remarks(module);
                 module.functions = functions;
-                return true;
+                return (true, refusals);
             }
-            Err(accumulated) => {
-                plan.keep_whole(accumulated, "an accumulator's operator mixes its fields");
-            }
+            Err(accumulator) => plan.refuse_accumulator(accumulator),
         }
     }
-    module.remarks.extend(plan.remarks(module));
-    false
+    (false, plan.remarks(module))
 }

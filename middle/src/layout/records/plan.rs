@@ -15,9 +15,11 @@ const MOST_PARTS: usize = 256;
 /// The same for an object inside one that stays on the heap. Lists and trees are rebuilt around the
 /// elements that they hold, which then costs a copy of each part and not of one pointer.
 const MOST_PARTS_IN_A_CELL: usize = 16;
+/// The same for an object that may have several constructors, which carries the fields of them all.
+const MOST_PARTS_OF_A_SUM: usize = 24;
 
 enum Verdict {
-    Unboxed(Layout),
+    Unboxed(Vec<Layout>),
     /// With the reason, if it is a record of which a user might expect better.
     Boxed(Option<&'static str>),
 }
@@ -26,6 +28,8 @@ pub struct Plan {
     pub classes: Classes,
     types: FxHashMap<Class, Type>,
     verdicts: FxHashMap<Class, Verdict>,
+    /// Each class after those that it holds, as far as cycles allow.
+    holders_last: Vec<Class>,
 }
 
 impl Plan {
@@ -34,6 +38,7 @@ impl Plan {
             classes: Classes::of(module),
             types: FxHashMap::default(),
             verdicts: FxHashMap::default(),
+            holders_last: Vec::new(),
         };
         for (id, function) in &module.functions {
             function.body.for_each_definition(&mut |value| {
@@ -41,7 +46,7 @@ impl Plan {
             });
             function.body.walk(&mut |instruction| plan.note_layout(id, instruction));
         }
-        let holders_last = plan.refuse_recursive_classes();
+        plan.holders_last = plan.refuse_recursive_classes();
         let (effects, mut delayed) = (Summaries::of(module), FxHashSet::default());
         for (id, function) in &module.functions {
             function.body.walk(&mut |instruction| {
@@ -57,7 +62,7 @@ impl Plan {
                 }
             });
         }
-        for &class in &holders_last {
+        for class in plan.holders_last.clone() {
             // Only the read of a slot starts the delayed value in it.
             if plan.contents(class).any(|(_, held)| delayed.contains(&held)) {
                 plan.refuse(class, "a field is delayed");
@@ -66,7 +71,9 @@ impl Plan {
                 plan.keep_whole(class, "it is delayed");
             }
         }
-        plan.limit_sizes(&holders_last);
+        plan.refuse_printed_sums(module);
+        plan.limit_sizes();
+        plan.refuse_pointless_and_unsafe();
         plan
     }
 
@@ -74,12 +81,17 @@ impl Plan {
         self.verdicts.values().any(|verdict| matches!(verdict, Verdict::Unboxed(_)))
     }
 
-    /// The layout of the objects of a class, if it is unboxed.
-    pub fn unboxed(&self, class: Class) -> Option<Layout> {
+    /// The layouts of the objects of a class, if it is unboxed.
+    pub fn unboxed(&self, class: Class) -> Option<&[Layout]> {
         match self.verdicts.get(&class)? {
-            Verdict::Unboxed(layout) => Some(*layout),
+            Verdict::Unboxed(layouts) => Some(layouts),
             Verdict::Boxed(_) => None,
         }
+    }
+
+    /// Whether the class is unboxed and has several constructors.
+    pub fn is_sum(&self, class: Class) -> bool {
+        self.unboxed(class).is_some_and(|layouts| layouts.len() > 1)
     }
 
     /// The class of what a slot holds, unless nothing reads or writes that slot.
@@ -95,8 +107,14 @@ impl Plan {
         &self.types
     }
 
+    /// Keeps the elements of an accumulator on the heap.
+    pub fn refuse_accumulator(&mut self, accumulator: Class) {
+        self.keep_whole(accumulator, "an accumulator's operator mixes its fields");
+        self.refuse_pointless_and_unsafe();
+    }
+
     /// Makes sure that each value of the class stays one value. An array does if its elements do.
-    pub fn keep_whole(&mut self, class: Class, reason: &'static str) {
+    fn keep_whole(&mut self, class: Class, reason: &'static str) {
         self.refuse(class, reason);
         if let Some(element) = self.held(class, None) {
             self.keep_whole(element, reason);
@@ -124,22 +142,27 @@ impl Plan {
         }
     }
 
-    /// A class is a candidate while only one layout is made or read in it.
+    /// Collects the layouts that are made or read in each class.
     fn note_layout(&mut self, id: FunctionId, instruction: &Instruction) {
         let (object, layout) = match instruction.op {
             Op::Construct { layout, .. } => (instruction.result(), Some(layout)),
             Op::LoadField { field, .. } => (instruction.operands[0], Some(field.layout)),
             Op::Collect { .. } => (instruction.result(), None),
+            Op::ForEach { .. } => (instruction.operands[0], None),
             _ => return,
         };
         let class = self.classes.class(id, object);
         // A closure does not need what it holds, whereas a tuple in a structure is computed at once.
-        let layout = layout.filter(|&layout| layout.slots > 0 && !is_closure(layout));
-        let agrees = !self.verdicts.contains_key(&class) || self.unboxed(class) == layout;
-        self.verdicts.insert(class, layout.filter(|_| agrees).map_or(Verdict::Boxed(None), Verdict::Unboxed));
+        let layout = layout.filter(|&layout| !is_closure(layout));
+        match (self.verdicts.entry(class).or_insert(Verdict::Unboxed(Vec::new())), layout) {
+            (Verdict::Unboxed(layouts), Some(layout)) => {
+                layouts.extend((!layouts.contains(&layout)).then_some(layout))
+            }
+            (verdict, _) => *verdict = Verdict::Boxed(None),
+        }
     }
 
-    /// Returns all classes, each after those that it holds as far as cycles allow.
+    /// Returns the order for `holders_last`.
     fn refuse_recursive_classes(&mut self) -> Vec<Class> {
         let mut holds = DiGraphMap::<Class, ()>::new();
         for (&class, _) in self.types.iter().filter(|(_, ty)| ty.element() == Element::Pointer) {
@@ -187,13 +210,43 @@ impl Plan {
         }
     }
 
-    fn limit_sizes(&mut self, holders_last: &[Class]) {
+    /// The printer finds a constructor only in an object.
+    fn refuse_printed_sums(&mut self, module: &Module) {
+        let results = module.functions[module.entry].body.results.iter();
+        let mut work: Vec<_> = results.map(|&result| self.classes.class(module.entry, result)).collect();
+        let mut printed = FxHashSet::default();
+        while let Some(class) = work.pop() {
+            if printed.insert(class) {
+                work.extend(self.contents(class).map(|(_, held)| held));
+                self.verdicts.extend(self.is_sum(class).then_some((class, Verdict::Boxed(None))));
+            }
+        }
+    }
+
+    /// A lone constructor without fields costs nothing as it is. In a sum, the fields of the other
+    /// constructors are zero, which no pointer may be.
+    fn refuse_pointless_and_unsafe(&mut self) {
+        let mut scalar = FxHashSet::default();
+        for class in self.holders_last.clone() {
+            let is_scalar =
+                |held: Class| scalar.contains(&held) || self.types[&held].element() != Element::Pointer;
+            let has_pointer = !self.contents(class).all(|(_, held)| is_scalar(held));
+            match self.unboxed(class) {
+                Some([Layout { slots: 0, .. }]) => _ = self.verdicts.insert(class, Verdict::Boxed(None)),
+                Some([_, _, ..]) if has_pointer => _ = self.verdicts.insert(class, Verdict::Boxed(None)),
+                Some(_) if !has_pointer => _ = scalar.insert(class),
+                _ => {}
+            }
+        }
+    }
+
+    fn limit_sizes(&mut self) {
         let mut sizes = FxHashMap::<Class, usize>::default();
-        for &class in holders_last {
+        for class in self.holders_last.clone() {
             let size_of = |held: &Class| sizes.get(held).copied().unwrap_or(1);
             let held: Vec<_> = self.contents(class).map(|(_, held)| held).collect();
             let total: usize = held.iter().map(size_of).sum();
-            if total > MOST_PARTS {
+            if total > if self.is_sum(class) { MOST_PARTS_OF_A_SUM } else { MOST_PARTS } {
                 self.refuse(class, "it has too many fields");
             }
             if self.unboxed(class).is_some() || self.types[&class].rank() > 0 {

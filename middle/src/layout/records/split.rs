@@ -4,7 +4,7 @@ use cranelift_entity::PrimaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::parts::{Column, Parts};
-use crate::analysis::classes::Class;
+use crate::analysis::classes::{Class, filled_fields};
 use crate::ir::*;
 use crate::layout::arrays_of_fill;
 
@@ -107,11 +107,12 @@ impl Splitter<'_> {
                 }
                 return Ok(());
             }
-            Op::Phase => inputs = self.triggers(&operands),
+            Op::Phase | Op::Require => inputs = self.triggers(&operands),
             Op::LowerBound(_) | Op::UpperBound(_) => inputs.truncate(1),
             Op::Collect { cons } | Op::Emit { cons } => {
                 *cons = self.parts.layout(self.class(results[0]), *cons)
             }
+            Op::ForEach { cons, .. } => *cons = self.parts.layout(self.class(operands[0]), *cons),
             Op::Fill(_) => {
                 inputs.clear();
                 for (array, bounds) in arrays_of_fill(&operands, &results, self.builder.values) {
@@ -135,11 +136,21 @@ impl Splitter<'_> {
             parts.slots(class, field).map(move |slot| Field { layout, slot: slot as u16 })
         };
         match (op, parts.plan.unboxed(class)) {
+            (Op::Construct { layout, .. }, Some([_, _, ..])) => {
+                let types = &parts.types(class)[..outputs.len() - 1];
+                let mut values: Vec<_> =
+                    types.iter().map(|&ty| self.builder.constant(Constant::from_bits(0, ty))).collect();
+                let own = filled_fields(layout, &[]).flat_map(|field| parts.slots(class, field));
+                own.zip(inputs).for_each(|(part, value)| values[part] = value);
+                values.push(self.builder.int(layout.tag.into()));
+                self.builder.forward(&outputs, &values, &[]);
+            }
+            (Op::Tag, Some([_, _, ..])) => self.builder.forward(&outputs, &inputs[inputs.len() - 1..], &[]),
             (Op::Construct { .. }, Some(_)) => {
                 inputs.extend(parts.has_flag(class).then(|| self.builder.bool(true)));
                 self.builder.forward(&outputs, &inputs, &[]);
             }
-            (Op::Tag, Some(layout)) => {
+            (Op::Tag, Some([layout])) => {
                 let (tag, triggers) = (self.builder.int(layout.tag.into()), self.triggers(operands));
                 self.builder.forward(&outputs, &[tag], &triggers);
             }
@@ -204,20 +215,20 @@ impl Splitter<'_> {
     }
 
     fn column_bounds(&mut self, bounds: &[Value], column: &Column) -> Vec<Value> {
-        let mut bounds = bounds.to_vec();
-        if column.len() > 1 {
-            bounds.extend([self.builder.int(0), self.builder.int(column.len() as i64 - 1)]);
+        if !column.has_dimension() {
+            return bounds.to_vec();
         }
-        bounds
+        let ends = [0, column.parts.len() as i64 - 1].map(|offset| self.builder.int(BLOCK_START + offset));
+        column.join(bounds, &ends)
     }
 
     /// The position of each part of an element, with the array and the index where it lies.
     fn places(&mut self, array: Value, index: &[Value]) -> Vec<(usize, Vec<Value>)> {
         let mut places = Vec::new();
         for (column, array) in self.parts.columns(self.class(array)).iter().zip(self.expand(&[array])) {
-            for (offset, &part) in (0..).zip(column) {
-                let offset = (column.len() > 1).then(|| self.builder.int(offset));
-                places.push((part, [&[array], index, offset.as_slice()].concat()));
+            for (offset, &part) in (BLOCK_START..).zip(&column.parts) {
+                let offset = column.has_dimension().then(|| self.builder.int(offset));
+                places.push((part, [vec![array], column.join(index, offset.as_slice())].concat()));
             }
         }
         places

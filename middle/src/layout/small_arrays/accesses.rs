@@ -63,7 +63,7 @@ impl Unroller<'_> {
     }
 
     /// Returns whether the store is into a small array. `sources` are its operands in the source.
-    pub fn store(&mut self, sources: &[Value]) -> bool {
+    pub fn store(&mut self, sources: &[Value], write: Write) -> bool {
         let Some(candidate) = self.candidate(sources[0]) else { return false };
         let operands = self.copies_of(&sources[1..]);
         let (&value, index) = operands.split_last().expect("a store has a value");
@@ -77,6 +77,12 @@ impl Unroller<'_> {
             self.refuse(sources[0], "a clause is out of bounds or writes a slot twice");
             return true;
         };
+        if write == Write::Store {
+            let needed = self.triggers(&[&self.guards[..], &operands].concat());
+            if !needed.is_empty() {
+                self.builder.effect(Op::Require, &needed);
+            }
+        }
         // The whole array waits for the guards around its fill.
         let (outer, own) = self.guards.split_at(open.guards);
         let mut triggers = self.triggers(&[own, index].concat());

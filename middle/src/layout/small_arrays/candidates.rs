@@ -8,10 +8,7 @@ use crate::analysis::classes::{Class, Classes};
 use crate::ir::*;
 use crate::layout::{BLOCK_TAG, arrays_of_fill};
 
-const MOST_SLOTS: usize = 64;
-/// An array of arrays with at most this many slots is one array for each slot, as an array of tuples
-/// is, so that loops over it use whole vectors.
-const MOST_SEPARATE_SLOTS: usize = 4;
+pub const MOST_SLOTS: usize = 64;
 
 pub struct Candidate {
     pub bounds: Bounds,
@@ -26,8 +23,7 @@ pub struct Candidate {
 
 impl Candidate {
     pub fn layout(&self) -> Layout {
-        let slots = self.bounds.length();
-        Layout { tag: if slots > MOST_SEPARATE_SLOTS { BLOCK_TAG } else { 0 }, slots: slots as u16 }
+        Layout { tag: BLOCK_TAG, slots: self.bounds.length() as u16 }
     }
 }
 
@@ -145,7 +141,11 @@ impl<'a> Candidates<'a> {
         let Instruction { op, operands, regions, results, .. } = instruction;
         let reason = match op {
             Op::Load { read: Read::Fetch, .. } | Op::LowerBound(_) | Op::UpperBound(_) => return,
-            Op::Store { write: Write::Define, .. } if self.finished.contains_key(&(id, operands[0])) => None,
+            Op::Store { write: Write::Define | Write::Store, .. }
+                if self.finished.contains_key(&(id, operands[0])) =>
+            {
+                None
+            }
             Op::Store { .. } | Op::Load { .. } | Op::ClearElement => {
                 self.refuse(self.class(id, operands[0]), "it is written from outside its comprehension");
                 None

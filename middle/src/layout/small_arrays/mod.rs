@@ -14,12 +14,14 @@
 //! that a loop is too large to copy. The next attempt starts from the original code without it.
 
 mod accesses;
+mod calls;
 mod candidates;
 mod shapes;
 mod unroll;
 
 use rustc_hash::FxHashSet;
 
+pub use self::calls::inline_for_shapes;
 use self::candidates::Candidates;
 use self::unroll::Unroller;
 use crate::analysis::classes::{Class, Classes};

@@ -108,6 +108,14 @@ impl<'a> Unroller<'a> {
             (Op::Store { .. }, [array, index @ .., _]) if self.candidate(*array).is_some() => {
                 work.extend(index)
             }
+            // A table that goes into a small array which is made often is worth reading at compile time.
+            (Op::Fill(_), _) if self.candidate(each.results[0]).is_some_and(|it| it.is_made_often) => {
+                each.walk(&mut |load| {
+                    if matches!(load.op, Op::Load { .. }) && self.candidate(load.operands[0]).is_some() {
+                        work.extend(&load.operands[1..]);
+                    }
+                });
+            }
             (Op::For { .. }, [first, last, ..]) => {
                 let (index, carried) = each.regions[0].parameters.split_first().expect("a loop has an index");
                 inputs.insert(*index, vec![*first, *last]);
@@ -206,7 +214,7 @@ impl<'a> Unroller<'a> {
             Op::For { .. } => return self.unroll(instruction),
             Op::If => return self.choose(instruction),
             Op::Fill(_) => return self.fill(instruction),
-            Op::Store { .. } => return self.store(sources).then(Vec::new),
+            Op::Store { write, .. } => return self.store(sources, *write).then(Vec::new),
             Op::Load { .. } => self.load(sources, self.builder.values[self.copies[&results[0]]])?,
             Op::After => self.after(operands[0], &operands[1..]),
             Op::LowerBound(_) | Op::UpperBound(_) => {
