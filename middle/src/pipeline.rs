@@ -36,7 +36,7 @@ const INLINE: Pass = ("inline", 1, |module, _| inline_and_specialise(module));
 const WALK_LISTS: Pass = ("walk-lists", 0, |module, _| defunctionalise::walk_lists(module));
 
 const SHARE_WORK: Pass = ("share-work", 2, |module, _| {
-    if share::share_work(module) {
+    if share::share_work(module, &Default::default()) {
         clean_up(module);
     }
 });
@@ -81,11 +81,7 @@ const LENIENT_PASSES: &[Pass] = &[
     }),
     // Clauses that become one read an array once, and it may then be fused.
     SHARE_WORK,
-    ("fuse-arrays", 2, |module, _| {
-        while fuse_arrays::fuse_arrays(module) {
-            clean_up(module);
-        }
-    }),
+    ("fuse-arrays", 2, |module, _| fuse_arrays(module)),
     SINK,
     WALK_LISTS,
     // A sealed array whose writers read it is one more recurrence.
@@ -128,7 +124,13 @@ const ORDERED_PASSES: &[Pass] = &[
     SHARE_WORK,
     // Before the proofs, so that the copy for the second try gets none.
     ("restart-earlier", 2, |module, _| buffers::restart_earlier(module)),
-    ("prove-nests", 1, |module, context| affine::prove_nests(module, context.options, context.sources)),
+    ("prove-nests", 1, |module, context| {
+        let versions = affine::prove_nests(module, context.options, context.sources);
+        // Arrays that may be unneeded can be made together once they are known not to fail.
+        if context.options.level >= 2 {
+            share::share_work(module, &versions);
+        }
+    }),
     CLEAN_UP,
     // A stencil gains more from tiles than from an update in place, so tiling chooses first.
     ("tile-time-steps", 3, |module, context| affine::tile_time_steps(module, context.options)),
@@ -218,6 +220,12 @@ pub fn pass_names() -> Vec<&'static str> {
 fn clean_up(module: &mut Module) {
     simplify::simplify(module);
     dead::remove_dead_code(module);
+}
+
+fn fuse_arrays(module: &mut Module) {
+    while fuse_arrays::fuse_arrays(module) {
+        clean_up(module);
+    }
 }
 
 /// Returns a remark for each record that stays on the heap.

@@ -165,7 +165,7 @@ impl<'c> Body<'_, 'c> {
         self.code.bool(false)
     }
 
-    fn dimension(&self, pair: &[Word<'c>]) -> Dimension<'c> {
+    pub fn dimension(&self, pair: &[Word<'c>]) -> Dimension<'c> {
         let code = &self.code;
         let extent = match known_int(pair[0]) {
             Some(1) => pair[1],
@@ -189,10 +189,17 @@ impl<'c> Body<'_, 'c> {
         }
     }
 
+    pub fn allocate_scratch(&mut self, bounds: &[Word<'c>], ty: Type) -> View<'c> {
+        self.allocate(bounds, ty, ALIGNED)
+    }
+
     pub fn new_array(&mut self, instruction: &Instruction) {
-        let (array, flags) =
-            (instruction.result(), if instruction.op == Op::Scratch { ALIGNED } else { TRACKED });
-        let view = self.allocate(&self.words(&instruction.operands), self.scope.values[array], flags);
+        let (array, bounds) = (instruction.result(), self.words(&instruction.operands));
+        let view = match instruction.op {
+            Op::Scratch if self.scope.on_the_stack.contains(&array) => self.scratch_on_the_stack(instruction),
+            Op::Scratch => self.allocate_scratch(&bounds, self.scope.values[array]),
+            _ => self.allocate(&bounds, self.scope.values[array], TRACKED),
+        };
         self.bind_new(array, &view);
     }
 

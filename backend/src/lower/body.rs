@@ -17,6 +17,7 @@ use super::code::{Code, Note, Word, element_type, lanes, vector_type};
 use super::contention::contended_arrays;
 use super::lifetimes::Lifetimes;
 use super::reciprocals::{Product, reciprocal_divisions};
+use super::scratch::arrays_for_the_stack;
 use super::unfused::{fusable, unfused_values};
 use super::{Program, Unit};
 
@@ -59,6 +60,8 @@ pub struct Scope<'c> {
     /// The arrays whose slots must be claimed atomically.
     pub contended: Rc<FxHashSet<Value>>,
     pub reciprocals: Rc<FxHashMap<Value, Product>>,
+    /// The scratch arrays that have room in the frame.
+    pub on_the_stack: Rc<FxHashSet<Value>>,
     pub is_cold: bool,
     /// How many loops of the source function are around.
     pub loop_depth: usize,
@@ -74,6 +77,7 @@ impl<'c> Scope<'c> {
             unfused: Rc::new(std::mem::take(&mut unfused[id])),
             contended: Rc::new(std::mem::take(&mut contended[id])),
             reciprocals: Rc::new(reciprocal_divisions(function)),
+            on_the_stack: Rc::new(arrays_for_the_stack(module, id)),
             is_cold: false,
             loop_depth: 0,
         };
@@ -210,6 +214,9 @@ impl<'p, 'c> Body<'p, 'c> {
             Op::Accumulate { presence } => return self.accumulate(instruction, *presence),
             Op::LowerBound(axis) => vec![self.view(operands[0]).dimensions[usize::from(*axis)].lower],
             Op::UpperBound(axis) => vec![self.upper_bound(operands[0], *axis)],
+            Op::Free if self.scope.on_the_stack.contains(&operands[0]) => {
+                self.free_unless_on_the_stack(word(0))
+            }
             Op::Free => self.free(word(0)),
             Op::IsFull => vec![self.is_full(word(0))],
             Op::Load { read, check_bounds, presence } => {

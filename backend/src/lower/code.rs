@@ -244,14 +244,32 @@ impl<'c> Code<'c> {
 
     /// Allocates words on the stack for the whole function. Its operand is their number.
     pub fn reserve(&self) -> PointerValue<'c> {
+        self.reserve_words(0)
+    }
+
+    /// Allocates words on the stack for the whole function, from the start of a cache line.
+    pub fn reserve_aligned(&self, words: u32) -> Word<'c> {
+        let space = self.reserve_words(words);
+        space
+            .as_instruction()
+            .expect("an alloca is not folded")
+            .set_alignment(64)
+            .expect("an alloca has one");
+        space.into()
+    }
+
+    fn reserve_words(&self, words: u32) -> PointerValue<'c> {
         let (builder, entry) = (self.context.create_builder(), self.function.get_first_basic_block());
         let entry = entry.expect("`new` made the entry");
         match entry.get_first_instruction() {
             Some(first) => builder.position_before(&first),
             None => builder.position_at_end(entry),
         }
-        let space = builder.build_array_alloca(self.ty(Element::Int), self.int(0).into_int_value(), "buffer");
-        built(space)
+        built(builder.build_array_alloca(
+            self.ty(Element::Int),
+            self.int(words.into()).into_int_value(),
+            "buffer",
+        ))
     }
 
     pub fn offset(&self, pointer: Word<'c>, bytes: usize) -> Word<'c> {

@@ -22,6 +22,7 @@ mod outline;
 mod parts;
 mod reciprocals;
 mod scalars;
+mod scratch;
 mod services;
 mod tasks;
 mod unfused;

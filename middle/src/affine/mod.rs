@@ -22,7 +22,7 @@ mod whole;
 mod writes;
 
 pub use commoning::common_neighbours;
-pub use prove::prove_nests;
+pub use prove::{Versions, prove_nests};
 pub use split::{split_ranges, split_windows};
 pub use transform::{tile_time_steps, transform_nests};
 pub use update::update_parts;

@@ -9,14 +9,18 @@
 //! That is safe if neither needs the other, and if they and the code between them only compute values
 //! and define the slots of arrays that nothing reads yet. Each sum still adds in its own order. In the
 //! lenient form, where one result may be needed and another not, only the clauses of a fill are merged.
+//! After [proofs](crate::affine), two fills that each have a test and two versions get one of each.
 //! A recurrence is left alone, since dependence analysis orders its clauses one by one.
 
+mod fills;
 mod overlap;
 
-use idopt_core::{Read, Write};
+use idopt_core::{Binary, Read, Write};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::fills::is_better_alone;
 use self::overlap::Profile;
+use crate::affine::Versions;
 use crate::analysis::graph::components;
 use crate::effects::{Effects, Summaries};
 use crate::ir::*;
@@ -32,11 +36,17 @@ const LARGEST_SIZE: usize = 2000;
 const WINDOW: usize = 32;
 
 /// Returns whether it merged anything.
-pub fn share_work(module: &mut Module) -> bool {
+pub fn share_work(module: &mut Module, versions: &Versions) -> bool {
     let (effects, remarks) = (Summaries::of(module), module.remarks.len());
-    for function in module.functions.values_mut() {
+    for (id, function) in &mut module.functions {
         let (form, remarks) = (module.form, &mut module.remarks);
-        let mut merger = Merger { form, effects: &effects, remarks };
+        let mut merger = Merger {
+            form,
+            effects: &effects,
+            versions: &versions[id],
+            values: &mut function.values,
+            remarks,
+        };
         merger.region(&mut function.body);
     }
     module.remarks.len() > remarks
@@ -45,6 +55,8 @@ pub fn share_work(module: &mut Module) -> bool {
 struct Merger<'a> {
     form: Form,
     effects: &'a Summaries,
+    versions: &'a FxHashSet<Value>,
+    values: &'a mut Values,
     remarks: &'a mut Vec<Remark>,
 }
 
@@ -55,7 +67,7 @@ impl Merger<'_> {
         while later < region.instructions.len() {
             if let Some(earlier) = self.partner(&region.instructions, later) {
                 let spans = [earlier, later].map(|at| region.instructions[at].span);
-                later = merge(region, earlier, later);
+                later = merge(region, self.values, earlier, later);
                 let text = "merged with its neighbour, which does some of the same work";
                 self.remarks.extend(spans.map(|span| Remark { span, text: text.into() }));
             } else {
@@ -83,8 +95,23 @@ impl Merger<'_> {
         let key = self.key(second)?;
         let candidates = (0..later).rev().filter(|&at| !instructions[at].regions.is_empty()).take(WINDOW);
         let mut candidates = candidates.filter(|&at| self.key(&instructions[at]) == Some(key));
-        candidates
-            .find(|&at| is_worthwhile(&instructions[at], second) && self.is_safe(&instructions[at..=later]))
+        let gains = |first: &Instruction| match self.proved_fills(first) {
+            [] => is_worthwhile(first, second),
+            fills => fills.iter().any(|fill| {
+                self.proved_fills(second)
+                    .iter()
+                    .any(|other| fill.op == other.op && is_worthwhile(fill, other))
+            }),
+        };
+        candidates.find(|&at| gains(&instructions[at]) && self.is_safe(&instructions[at..=later]))
+    }
+
+    /// The first version of some fills, if the instruction chooses between that and a checked one.
+    fn proved_fills<'i>(&self, instruction: &'i Instruction) -> &'i [Instruction] {
+        let is_choice = instruction.results.first().is_some_and(|result| self.versions.contains(result));
+        let first_version =
+            instruction.regions.first().filter(|_| is_choice).map_or(&[][..], |arm| &arm.instructions);
+        if first_version.iter().all(|each| matches!(each.op, Op::Fill(_))) { first_version } else { &[] }
     }
 
     /// What two instructions must agree on: the operation, and the range, the test or the bounds.
@@ -95,9 +122,15 @@ impl Merger<'_> {
         }
         match op {
             Op::For { info, .. } if info.bound != LoopBound::Exact => Some((op, &operands[..3])),
-            Op::If => Some((op, operands)),
+            Op::If => self
+                .proved_fills(instruction)
+                .first()
+                .map_or(Some((op, operands)), |fill| Some((op, self.key(fill)?.1))),
             Op::Fill(fill)
-                if !fill.deferred && !fill.recurrent && instruction.regions[0].results.is_empty() =>
+                if !fill.deferred
+                    && !fill.recurrent
+                    && !instruction.reads_own_arrays()
+                    && instruction.regions[0].results.is_empty() =>
             {
                 Some((op, &operands[..operands.len() / instruction.results.len().max(1)]))
             }
@@ -107,7 +140,7 @@ impl Merger<'_> {
 
     /// Whether the first of these instructions, and those that need it, may move down to the last.
     fn is_safe(&self, instructions: &[Instruction]) -> bool {
-        let (first, last) = (&instructions[0], &instructions[instructions.len() - 1]);
+        let first = &instructions[0];
         let has_plain_effects = |each: &Instruction| {
             let waits = if self.form == Form::Lenient { Effects::WAITS } else { Effects::NONE };
             let allowed = Effects::FAILS
@@ -120,14 +153,13 @@ impl Merger<'_> {
                 && !each.any(&mut |inner| self.changes_memory(inner))
         };
         // A second write in the first fill ends the run even if its task fails, so it must not come after a failure.
-        let keeps_second_writes = !matches!(first.op, Op::Fill(_))
+        let keeps_second_writes = !first.any(&mut |each| matches!(each.op, Op::Fill(_)))
             || instructions[1..instructions.len() - 1]
                 .iter()
                 .all(|each| !self.effects.instruction(each).intersects(Effects::FAILS));
         keeps_second_writes
             && instructions.iter().all(has_plain_effects)
             && !dependents(instructions)[instructions.len() - 1]
-            && !last.reads_own_arrays()
     }
 
     /// Whether it does more to memory than define a slot of a comprehension.
@@ -157,18 +189,14 @@ fn is_worthwhile(first: &Instruction, second: &Instruction) -> bool {
         return true;
     }
     let [own, other] = [first, second].map(Profile::of);
-    // One fill's holes would give the other a presence map, and a sum inside is better tiled alone.
+    // One fill's holes would give the other a presence map.
     if matches!(first.op, Op::Fill(_))
-        && (own.stores != other.stores || [first, second].into_iter().any(has_sum))
+        && (own.stores != other.stores || [first, second].into_iter().any(is_better_alone))
     {
         return false;
     }
     let shared = own.shared_cost(&other) - if first.is_loop() { 0.0 } else { instruction_cost(first) };
     shared > 0.0 && shared >= LEAST_SHARE * own.cost().min(other.cost())
-}
-
-fn has_sum(fill: &Instruction) -> bool {
-    fill.any(&mut |each| each.is_loop() && !each.results.is_empty())
 }
 
 /// Which of these instructions need the first, which counts too.
@@ -184,7 +212,7 @@ fn dependents(instructions: &[Instruction]) -> Vec<bool> {
 }
 
 /// Merges two instructions, puts what needs the earlier one after them, and returns their new position.
-fn merge(region: &mut Region, earlier: usize, later: usize) -> usize {
+fn merge(region: &mut Region, values: &mut Values, earlier: usize, later: usize) -> usize {
     let mut moves = dependents(&region.instructions[earlier..=later]).into_iter();
     let mut moved: Vec<_> =
         region.instructions.extract_if(earlier..later, |_| moves.next() == Some(true)).collect();
@@ -195,6 +223,11 @@ fn merge(region: &mut Region, earlier: usize, later: usize) -> usize {
         Op::If => (1, 0),
         _ => (0, 0),
     };
+    // Where the tests for two proved fills differ, the checked versions are right whatever they said.
+    let mut builder = Builder::new(values, first.span);
+    if first.op == Op::If && first.operands != second.operands {
+        first.operands[0] = builder.binary(Binary::And, first.operands[0], second.operands[0]);
+    }
     first.operands.extend(&second.operands[shared_operands..]);
     first.results.extend(second.results);
     for (body, mut other) in first.regions.iter_mut().zip(second.regions) {
@@ -206,8 +239,9 @@ fn merge(region: &mut Region, earlier: usize, later: usize) -> usize {
         body.results.extend(other.results);
         remove_repetitions(body);
     }
-    region.instructions.splice(at..at, std::iter::once(first).chain(moved));
-    at
+    let merged = at + builder.instructions.len();
+    region.instructions.splice(at..at, builder.instructions.into_iter().chain([first]).chain(moved));
+    merged
 }
 
 /// Keeps one of each expression. Unlike clean-up, it knows that no read of this region can change.

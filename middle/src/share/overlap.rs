@@ -13,6 +13,9 @@ use crate::loops::instruction_cost;
 /// The guess at the trips of a nested loop.
 const TRIPS: f64 = 8.0;
 
+/// The cost of bringing an element from memory, which all the reads of its array share.
+const TRAFFIC: f64 = 8.0;
+
 /// The computations in an instruction's regions.
 #[derive(Default)]
 pub struct Profile {
@@ -49,6 +52,10 @@ impl Profile {
     fn instruction(&mut self, instruction: &Instruction, runs: f64) {
         let (operands, op) = (self.hashes_of(&instruction.operands), &instruction.op);
         let own = hash((op, &operands));
+        if matches!(op, Op::Load { .. }) && runs > 1.0 {
+            let cost = self.costs.entry(operands[0]).or_default();
+            *cost = cost.max(runs * TRAFFIC);
+        }
         match op {
             Op::For { step, .. } => {
                 let body = &instruction.regions[0];

@@ -24,7 +24,9 @@ mod rotations;
 mod strides;
 mod tables;
 
+use cranelift_entity::SecondaryMap;
 use idopt_core::{Sources, Span};
+use rustc_hash::FxHashSet;
 
 use self::checks::{Proof, prove};
 use self::fullness::Fullness;
@@ -36,11 +38,16 @@ use crate::analysis::calls::CallGraph;
 use crate::effects::Summaries;
 use crate::ir::*;
 
-pub fn prove_nests(module: &mut Module, _options: &Options, sources: &Sources) {
+/// For each function, the results of the conditionals that choose between two versions of a nest. The second
+/// version is right whatever the test says. That holds only until clean-up, which may merge conditionals.
+pub type Versions = SecondaryMap<FunctionId, FxHashSet<Value>>;
+
+pub fn prove_nests(module: &mut Module, _options: &Options, sources: &Sources) -> Versions {
     let effects = Summaries::of(module);
     let (mut fullness, repeated) = (Fullness::new(module), CallGraph::of(module).repeated(module));
     loop {
         let (mut functions, mut remarks) = (module.functions.clone(), Vec::new());
+        let mut versions = Versions::new();
         for (id, function) in functions.iter_mut() {
             fullness.start_function(id, function);
             let entries = tables::measure_tables(function, repeated.contains(&id), &effects);
@@ -52,13 +59,14 @@ pub fn prove_nests(module: &mut Module, _options: &Options, sources: &Sources) {
                 definitions,
                 fullness: &mut fullness,
                 remarks: &mut remarks,
+                versions: &mut versions[id],
             };
             prover.region(&mut function.body, &mut function.values, Tolerance::Plausible);
         }
         if !fullness.trusted_wrongly() {
             module.functions = functions;
             module.remarks.append(&mut remarks);
-            return;
+            return versions;
         }
     }
 }
@@ -69,6 +77,7 @@ struct Prover<'a> {
     definitions: Definitions,
     fullness: &'a mut Fullness,
     remarks: &'a mut Vec<Remark>,
+    versions: &'a mut FxHashSet<Value>,
 }
 
 impl Prover<'_> {
@@ -148,6 +157,7 @@ impl Prover<'_> {
         self.inside(&mut fast, builder.values, limit);
         self.definitions.leave(narrowed);
         choice.regions[0] = region_of(fast);
+        self.versions.extend(&choice.results);
         builder.instructions.push(choice);
     }
 

@@ -121,13 +121,20 @@ fn slows_reader(element: &Region, evaluation: &Evaluation, reads: &Reads) -> boo
 
 /// The cost of the instructions that depend on the element's index. The others leave the reader's loops.
 fn cost(element: &Region) -> f64 {
+    // A remainder that is a subscript disappears when the reader's range is split.
+    let mut subscripts = FxHashSet::<Value>::default();
+    element.walk(&mut |each| {
+        subscripts.extend(each.operands.iter().filter(|_| matches!(each.op, Op::Load { .. })))
+    });
+    let is_wrap =
+        |each: &Instruction| matches!(each.op, Op::Divide { .. }) && subscripts.contains(&each.result());
     let (mut varying, mut total) = (FxHashSet::from_iter(element.parameters.iter().copied()), 0.0);
     for instruction in &element.instructions {
         let mut varies = false;
         instruction.for_each_use(&mut |value| varies |= varying.contains(&value));
         if varies {
             varying.extend(&instruction.results);
-            instruction.walk(&mut |each| total += instruction_cost(each));
+            instruction.walk(&mut |each| total += if is_wrap(each) { 0.0 } else { instruction_cost(each) });
         }
     }
     total
