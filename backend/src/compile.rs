@@ -75,10 +75,11 @@ pub fn optimized<T>(
     options: &Options,
     finish: impl FnOnce(&LlvmModule, &TargetMachine) -> Result<T, Error>,
 ) -> Result<(T, Vec<String>), Error> {
-    let context = Context::create();
-    let diagnostics = Diagnostics::of(&context);
+    // The first machine sets LLVM's options, which cannot change while diagnostics are collected.
     let target = Target::new(options.target_cpu.as_deref())?;
     let machine = target.llvm_machine(options.level)?;
+    let context = Context::create();
+    let diagnostics = Diagnostics::of(&context);
     let llvm = context.create_module("program");
     llvm.set_triple(&machine.get_triple());
     llvm.set_data_layout(&machine.get_target_data().get_data_layout());

@@ -17,20 +17,23 @@ use crate::Error;
 /// LLVM's options belong to the process, so they change only while nothing is being compiled.
 static OPTIONS: RwLock<()> = RwLock::new(());
 
+/// Sets options as on LLVM's command line. Each may be set once, and by a thread that is not compiling.
+pub fn set_llvm_options(options: &[&CStr]) {
+    let _alone = OPTIONS.write().unwrap_or_else(PoisonError::into_inner);
+    let arguments: Vec<_> = [c"idopt"].iter().chain(options).map(|argument| argument.as_ptr()).collect();
+    // SAFETY: these are that many strings, and no thread is reading the options.
+    unsafe { LLVMParseCommandLineOptions(arguments.len() as i32, arguments.as_ptr(), c"".as_ptr()) };
+}
+
 /// They stay on, as LLVM's C interface has no way to ask for them in one context alone.
 pub fn turn_on_vectoriser_remarks() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        let _alone = OPTIONS.write().unwrap_or_else(PoisonError::into_inner);
-        let arguments = [
-            c"idopt",
+        set_llvm_options(&[
             c"-pass-remarks=loop-vectorize",
             c"-pass-remarks-missed=loop-vectorize",
             c"-pass-remarks-analysis=loop-vectorize",
-        ];
-        let arguments = arguments.map(CStr::as_ptr);
-        // SAFETY: these are that many strings, and no thread is reading the options.
-        unsafe { LLVMParseCommandLineOptions(arguments.len() as i32, arguments.as_ptr(), c"".as_ptr()) };
+        ]);
     });
 }
 

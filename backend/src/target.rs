@@ -5,15 +5,15 @@ use std::sync::{Once, OnceLock};
 
 use idopt_middle::Machine;
 use inkwell::OptimizationLevel;
-use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;
 use inkwell::support::{load_library_permanently, search_for_address_of_symbol};
 use inkwell::targets::{self, CodeModel, InitializationConfig, RelocMode, TargetMachine};
 
 use crate::Error;
+use crate::diagnostics::set_llvm_options;
 
 pub struct Target {
     cpu: String,
-    /// Empty unless the processor is this machine's, which may lack some of its model's features.
+    /// Tuning, and for this machine's processor its features, since it may lack some of its model's.
     features: String,
     vectors: Vectors,
 }
@@ -68,7 +68,7 @@ impl Target {
             Some(cpu) => cpu,
         };
         match PROCESSORS.iter().find(|(_, names)| names.split(' ').any(|name| name == cpu)) {
-            Some(&(vectors, _)) => Ok(Target { cpu: cpu.into(), features: String::new(), vectors }),
+            Some(&(vectors, _)) => Ok(Target::tuned(cpu.into(), String::new(), vectors)),
             None => {
                 let names: Vec<_> = PROCESSORS.iter().flat_map(|(_, names)| names.split(' ')).collect();
                 Err(Error::Target(format!(
@@ -92,7 +92,16 @@ impl Target {
             .into_iter()
             .find(|&(feature, _)| has(feature))
             .map_or(Vectors::Neon, |(_, vectors)| vectors);
-        Target { cpu: TargetMachine::get_host_cpu_name().to_string(), features, vectors }
+        Target::tuned(TargetMachine::get_host_cpu_name().to_string(), features, vectors)
+    }
+
+    fn tuned(cpu: String, mut features: String, vectors: Vectors) -> Self {
+        // AMD's gathers and scatters are microcode, and slower than moving each lane by itself.
+        if cpu.starts_with("znver") {
+            features += if features.is_empty() { "" } else { "," };
+            features += "+prefer-no-gather,+prefer-no-scatter";
+        }
+        Target { cpu, features, vectors }
     }
 
     pub fn check_runs_here(&self) -> Result<(), Error> {
@@ -176,10 +185,12 @@ impl Target {
 
 fn start_llvm() {
     drop(targets::Target::initialize_native(&InitializationConfig::default()));
-    // The vectoriser may then compute the terms of a float sum in vectors, and still adds them in order.
-    let arguments = [c"idopt".as_ptr(), c"-force-ordered-reductions".as_ptr()];
-    // SAFETY: the count is that of the strings, which live for ever, and LLVM takes a null overview.
-    unsafe { LLVMParseCommandLineOptions(2, arguments.as_ptr(), std::ptr::null()) }
+    set_llvm_options(&[
+        // The vectoriser may then compute the terms of a float sum in vectors, and still adds them in order.
+        c"-force-ordered-reductions",
+        // It would otherwise vectorise a walk down a column only for matrices that have a single column.
+        c"-enable-mem-access-versioning=false",
+    ]);
 }
 
 /// The bytes of the first core's data cache at a level. The last level is divided among those who share it.

@@ -4,6 +4,8 @@
 //! can run in parallel, and a strip into groups. The last group is moved back until it ends with the
 //! loop, so every lane has an iteration that exists.
 
+use idopt_core::Comparison;
+
 use super::Plan;
 use crate::ir::*;
 use crate::loops::buffers::Buffers;
@@ -22,6 +24,9 @@ const DEPTH: i64 = 8;
 const STRIPS: i64 = 16;
 const NARROWEST_STRIP: i64 = 128;
 const WIDEST_STRIP: i64 = 1024;
+
+/// A strip of at most this many terms is in the cache anyway, and takes all its rows at once.
+const CACHED: i64 = 1 << 13;
 
 pub struct Groups<'a> {
     plan: &'a Plan<'a>,
@@ -99,7 +104,18 @@ impl Groups<'_> {
                 Some(_) => groups.hull(builder, |builder, group| self.terms(builder, group)),
                 None => self.terms(builder, groups.first),
             };
-            terms.each_block(builder, DEPTH, |builder, rows| advance_all(builder, Some(rows)));
+            let (rows, count) = (terms.trips(builder), groups.trips(builder));
+            let limit = builder.int(CACHED / self.plan.width);
+            let fitting = builder.quotient(limit, count);
+            let is_cached = builder.compare(Comparison::LessOrEqual, rows, fitting);
+            let depth = builder.choose(is_cached, CACHED, DEPTH);
+            let blocks = builder.quotient_up(rows, depth);
+            let blocks = builder.min(blocks, rows);
+            let blocks = Range::below(builder, blocks);
+            builder.each(blocks, |builder, block| {
+                let rows = terms.run(builder, block, depth);
+                advance_all(builder, Some(rows));
+            });
         } else {
             advance_all(builder, None);
         }
@@ -145,12 +161,32 @@ impl Groups<'_> {
         });
     }
 
+    /// A last group that has moved back by half its width or more leaves its first half out.
     fn advance(&self, site: &Site, builder: &mut Builder, group: Value, terms: Range) {
+        let Plan { vectors, width, .. } = *self.plan;
+        if vectors < 4 || self.plan.is_ragged() {
+            return self.advance_from(site, builder, group, terms, 0);
+        }
+        let start = builder.scale_add(group, width, self.batch.first);
+        let later = builder.subtract(self.batch.last, start);
+        let is_half = builder.test(Comparison::Less, later, width / 2);
+        let [half, whole] = [vectors / 2, 0].map(|skipped| {
+            builder.region(&[], |builder, _| {
+                self.advance_from(site, builder, group, terms, skipped);
+                Vec::new()
+            })
+        });
+        builder.emit(Op::If, &[is_half], vec![half, whole], &[]);
+    }
+
+    /// Adds `terms` to the sums in all but the first `skipped` vectors of a group.
+    fn advance_from(&self, site: &Site, builder: &mut Builder, group: Value, terms: Range, skipped: usize) {
         let Plan { nest, ref sum, ref forms, vectors, width, .. } = *self.plan;
-        let (mut wide, lanes) = (Wide::new(site, nest, forms, vectors), site.lanes());
-        let first = self.first_index(builder, group);
+        let (mut wide, lanes) = (Wide::new(site, nest, forms, vectors - skipped), site.lanes());
+        let (first, skipped) = (self.first_index(builder, group), skipped as i64 * i64::from(lanes));
+        let first = builder.add(first, skipped);
         wide.bind_consecutive(builder, sum.around[0].index, first);
-        let offsets = (0..width).step_by(lanes.into());
+        let offsets = (skipped..width).step_by(lanes.into());
         let places: Vec<_> = offsets.map(|offset| builder.scale_add(group, width, offset)).collect();
         let initial: Vec<_> =
             places.iter().flat_map(|&place| self.sums.load(builder, place, lanes)).collect();
