@@ -25,11 +25,17 @@ const MOST_TRIPS: u64 = 32;
 /// The most instructions that one loop's copies may come to.
 const LARGEST_SIZE: usize = 2000;
 
-/// Returns whether it replaced any read.
+/// Returns whether it changed anything.
 pub fn fold_table_reads(module: &mut Module) -> bool {
     let mut changed = false;
     for function in module.functions.values_mut() {
         let (tables, integers) = (tables(function), function.body.integers());
+        // An unused fill is kept for the errors that it may hold, and a table holds none.
+        let uses = function.body.use_counts();
+        function.body.walk_regions_mut(&mut |region| {
+            let is_spent = |array: &Value| tables.contains_key(array) && !uses.contains_key(array);
+            region.instructions.retain(|each| each.results.is_empty() || !each.results.iter().all(is_spent));
+        });
         function.body.walk_mut(&mut |load| {
             if let (Op::Load { read: Read::Fetch, .. }, [array, index @ ..]) = (&load.op, &load.operands[..])
                 && let Some(index) =
