@@ -35,6 +35,12 @@ const INLINE: Pass = ("inline", 1, |module, _| inline_and_specialise(module));
 
 const WALK_LISTS: Pass = ("walk-lists", 0, |module, _| defunctionalise::walk_lists(module));
 
+const FUSE_ARRAYS: Pass = ("fuse-arrays", 2, |module, _| {
+    while fuse_arrays::fuse_arrays(module) {
+        clean_up(module);
+    }
+});
+
 const SHARE_WORK: Pass = ("share-work", 2, |module, _| {
     if share::share_work(module, &Default::default()) {
         clean_up(module);
@@ -81,7 +87,7 @@ const LENIENT_PASSES: &[Pass] = &[
     }),
     // Clauses that become one read an array once, and it may then be fused.
     SHARE_WORK,
-    ("fuse-arrays", 2, |module, _| fuse_arrays(module)),
+    FUSE_ARRAYS,
     SINK,
     WALK_LISTS,
     // A sealed array whose writers read it is one more recurrence.
@@ -99,6 +105,8 @@ const LENIENT_PASSES: &[Pass] = &[
         let refusals = unbox_records(module);
         module.remarks.extend(refusals);
     }),
+    // An array of small arrays may now be several arrays of numbers.
+    FUSE_ARRAYS,
     ("break-cycles", 0, |module, _| cycles::break_cycles(module)),
     ("enclose-dataflow", 1, |module, _| enclose::enclose_dataflow(module)),
     ("schedule", 0, |module, context| schedule::schedule(module, context.optimizes(), &context.names)),
@@ -220,12 +228,6 @@ pub fn pass_names() -> Vec<&'static str> {
 fn clean_up(module: &mut Module) {
     simplify::simplify(module);
     dead::remove_dead_code(module);
-}
-
-fn fuse_arrays(module: &mut Module) {
-    while fuse_arrays::fuse_arrays(module) {
-        clean_up(module);
-    }
 }
 
 /// Returns a remark for each record that stays on the heap.
