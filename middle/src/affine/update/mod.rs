@@ -185,7 +185,7 @@ fn same_bounds(
 ) -> Result<Vec<Value>> {
     let mut tests = Vec::new();
     for (at, &bound) in source.bounds.iter().enumerate() {
-        let query = [Op::LowerBound, Op::UpperBound][at % 2].clone()((at / 2) as u8);
+        let query = [Op::LowerBound, Op::UpperBound][at % 2]((at / 2) as u8);
         if symbols.definitions.of(bound) == Some((&query, &[source.old])) {
             continue;
         }
