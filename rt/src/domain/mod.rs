@@ -111,11 +111,11 @@ fn transform(call: DomainCall, domain: &Set, amounts: &[i64]) -> Option<Set> {
 
 fn element(domain: &Set, array: &Array, point: &[i64]) -> i64 {
     if !domain.starts.is_empty() {
-        return array.words()[domain.position(point).unwrap_or(0) as usize].get() as i64;
+        return array.get(domain.position(point).unwrap_or(0) as usize) as i64;
     }
     let within = array.dimensions().iter().zip(point);
     let offset = within.fold(0, |offset, (axis, at)| offset * axis.extent + (at - axis.lower) as usize);
-    array.words()[offset].get() as i64
+    array.get(offset) as i64
 }
 
 fn select(domain: &Set, flags: &Array) -> Set {

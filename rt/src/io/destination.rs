@@ -140,8 +140,8 @@ fn write_table(leaf: Leaf, word: &Var<u64>, separator: char, file: File) -> io::
     let array = (leaf.rank > 0).then(|| unsafe { Array::from_bits(word.get()) });
     let columns = array.and_then(|array| array.dimensions().get(1)).map_or(1, |columns| columns.extent);
     let mut out = BufWriter::new(file);
-    for (at, word) in array.map_or(std::slice::from_ref(word), Array::words).iter().map(Var::get).enumerate()
-    {
+    for at in 0..array.map_or(1, Array::length) {
+        let word = array.map_or(word.get(), |array| array.get(at));
         let after = if (at + 1) % columns == 0 { '\n' } else { separator };
         match leaf.scalar {
             Scalar::Float => write!(out, "{:?}{after}", f64::from_bits(word)),
