@@ -21,6 +21,7 @@
 //! does the same earlier for a loop around short sums, as in a convolution, so that its interior can
 //! be vectorised across the sums. There a condition must hold for every term.
 
+mod conditions;
 mod interior;
 mod periods;
 mod predict;
@@ -110,6 +111,7 @@ impl Splitter<'_> {
         let [first, last] = [range.first, range.last].map(|end| self.forms.definitions.interval(end));
         let longest = if range.step > 0 { last.1 - first.0 } else { first.1 - last.0 };
         !info.auxiliary
+            && (range.step == 1 || !info.wraps)
             && (self.is_wanted)(counted)
             && info.bound != LoopBound::Exact
             && info.pragmas == Default::default()
@@ -144,10 +146,15 @@ impl Splitter<'_> {
         // wraps or is clamped repays the copy.
         let is_ordered = counted.carried.iter().any(|&it| builder.values[it] == Type::Float);
         let repays = |&gain: &&str| match gain {
-            interior::TESTS => !(is_ordered && interior.may_have_long_border),
+            conditions::TESTS => !(is_ordered && interior.may_have_long_border),
             _ => gain == periods::WRAPS || !has_loop(&body),
         };
         if !interior.gains.iter().any(repays) {
+            if interior.has_irregular_division && !has_loop(&body) {
+                let text =
+                    "not split: a subscript divides something other than the index plus an offset".into();
+                self.remarks.push(Remark { span, text });
+            }
             return None;
         }
         self.remarks.extend(interior.gains.iter().map(|&text| Remark { span, text: text.into() }));
