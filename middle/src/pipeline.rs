@@ -16,6 +16,7 @@ struct Context<'a> {
     options: &'a Options,
     sources: &'a Sources,
     names: BindingNames,
+    is_strict: bool,
 }
 
 impl Context<'_> {
@@ -142,7 +143,12 @@ const ORDERED_PASSES: &[Pass] = &[
     CLEAN_UP,
     // A stencil gains more from tiles than from an update in place, so tiling chooses first.
     ("tile-time-steps", 3, |module, context| affine::tile_time_steps(module, context.options)),
-    ("update-parts", 2, |module, _| affine::update_parts(module)),
+    // A strict program updates its arrays itself, and its fills need not write each slot exactly once.
+    ("update-parts", 2, |module, context| {
+        if !context.is_strict {
+            affine::update_parts(module);
+        }
+    }),
     ("transform-nests", 3, |module, context| affine::transform_nests(module, context.options)),
     CLEAN_UP,
     ("audit-clauses", 1, |module, _| audit::audit_clauses(module)),
@@ -197,7 +203,7 @@ pub fn compile(
     };
     let (mut module, names) = lower(program, sources, options);
     check(FIRST, &module)?;
-    let context = Context { options, sources, names };
+    let context = Context { options, sources, names, is_strict: program.is_strict };
     let opening = if program.is_strict { STRICT_PASSES } else { LENIENT_PASSES };
     for (name, level, pass) in opening.iter().chain(ORDERED_PASSES) {
         if *level <= options.level {

@@ -9,6 +9,8 @@ pub struct Shapes {
     bounds: FxHashMap<Value, Vec<Value>>,
     /// The carried arrays whose bounds may change from one iteration to the next.
     changing: FxHashSet<Value>,
+    /// For the answer to a question about a bound, the array and the position among its bounds.
+    queries: FxHashMap<Value, (Value, usize)>,
 }
 
 impl Shapes {
@@ -28,6 +30,12 @@ impl Shapes {
     /// The lower and upper bound of each dimension in turn.
     pub fn bounds(&self, array: Value) -> Option<&[Value]> {
         self.bounds.get(&array).map(Vec::as_slice)
+    }
+
+    /// Whether the value is surely the bound at this position among the array's.
+    pub fn is_bound(&self, array: Value, position: usize, value: Value) -> bool {
+        self.queries.get(&value) == Some(&(array, position))
+            || self.bounds(array).is_some_and(|bounds| bounds[position] == value)
     }
 
     fn share(&mut self, source: Value, array: Value) {
@@ -51,6 +59,10 @@ impl Shapes {
                     let bounds = rest.split_off(..2 * values[array].rank()).unwrap_or_default();
                     self.bounds.insert(array, bounds.to_vec());
                 }
+            }
+            &(Op::LowerBound(dimension) | Op::UpperBound(dimension)) => {
+                let position = 2 * usize::from(dimension) + usize::from(matches!(op, Op::UpperBound(_)));
+                self.queries.insert(results[0], (operands[0], position));
             }
             Op::NewArray => _ = self.bounds.insert(results[0], operands.clone()),
             Op::Accumulate { .. } => {

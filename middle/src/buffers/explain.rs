@@ -1,7 +1,7 @@
 //! Reports each allocation and each copy of a whole array that a loop repeats, with its cause.
 
 use cranelift_entity::SecondaryMap;
-use idopt_core::{Binary, Unary};
+use idopt_core::{Binary, Span, Unary};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::loans::Loans;
@@ -11,6 +11,7 @@ use crate::ir::*;
 pub const REUSED: &str = "allocates an array each time round, in the buffer of one that has died";
 const COLLECTED: &str = "allocates an array each time round, and leaves it to the collector, since it is kept in a \
                          data structure or by a task; an array that is only passed on is reused at once";
+const FALLBACK: &str = "allocates an array instead, if a test of its bounds or indices fails at run time";
 const OBJECT: &str = "allocates an object each time round: a list cell, a constructor, a record or a closure that \
                       outlives the place where it is made";
 
@@ -44,7 +45,8 @@ pub fn explain(
             flags.region(id, &function.body, flags.repeated.contains(&id));
         }
     }
-    let mut explainer = Explainer { findings, flags, calls: FxHashMap::default(), remarks: Vec::new() };
+    let mut explainer =
+        Explainer { findings, flags, calls: FxHashMap::default(), updated: Vec::new(), remarks: Vec::new() };
     for (id, function) in &module.functions {
         function.body.walk(&mut |call| {
             if let Op::Call(callee) = call.op {
@@ -116,15 +118,25 @@ struct Explainer<'a> {
     flags: Flags<'a>,
     /// The calls of each function, and the functions that they stand in.
     calls: FxHashMap<FunctionId, Vec<(FunctionId, &'a Instruction)>>,
+    /// The places of the updates in place of which the code in hand is another version.
+    updated: Vec<Span>,
     remarks: Vec<Remark>,
 }
 
 impl Explainer<'_> {
     fn region(&mut self, id: FunctionId, region: &Region, is_repeated: bool) {
         for instruction in region.instructions.iter().filter(|it| it.op != Op::Cold) {
+            let outside = self.updated.len();
             for nested in &instruction.regions {
                 self.region(id, nested, is_repeated || instruction.is_loop());
+                if instruction.op == Op::If {
+                    let takeovers = &self.findings[&id].takeovers;
+                    let is_update =
+                        |it: &Instruction| it.op == Op::If && takeovers.contains_key(&it.operands[0]);
+                    nested.walk(&mut |it| self.updated.extend(is_update(it).then_some(it.span)));
+                }
             }
+            self.updated.truncate(outside);
             if is_repeated {
                 self.instruction(id, instruction);
             }
@@ -133,6 +145,7 @@ impl Explainer<'_> {
 
     fn instruction(&mut self, id: FunctionId, instruction: &Instruction) {
         let text = match instruction.op {
+            Op::Fill(_) if self.updated.contains(&instruction.span) => FALLBACK.into(),
             Op::Fill(_) | Op::NewArray
                 if self.escapes(id, instruction.results[0], &mut FxHashSet::default()) =>
             {

@@ -26,6 +26,7 @@ use super::{Context, remark};
 use crate::affine::emit::{all, limits, linear, region_of};
 use crate::affine::isl::Result;
 use crate::affine::model::*;
+use crate::affine::update::keeps_all_but_a_part;
 use crate::ir::*;
 use crate::loops::counted::{Counted, Range};
 use crate::loops::emit::Emit;
@@ -101,6 +102,11 @@ fn try_tile(
         }
     }
     let halos = Halos::of(&stages, counted.carried, rank);
+    let is_pointwise = halos.growth.iter().all(|growth| *growth == [0; 2]);
+    let moves = |value| is_pointwise || !symbols.is_invariant(value);
+    if step.stages.iter().all(|stage| keeps_all_but_a_part(stage, &moves)) {
+        return Ok(Err("a step changes only a part of its arrays"));
+    }
     let (grids, scalars): (Vec<_>, Vec<_>) = (0..types.len()).partition(|&at| types[at].rank() > 0);
     let made: Vec<_> = step.stages.iter().flat_map(|stage| &stage.results).copied().collect();
     let mut coefficients: FxHashSet<_> = stages.iter().flat_map(|stage| stage.coefficients(&step)).collect();

@@ -1,6 +1,5 @@
 //! The statements of a fill, cut down to the instances that may change a slot of the old array.
 
-use idopt_core::Write;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::sources::Source;
@@ -60,23 +59,15 @@ impl Changes {
     }
 }
 
-/// Checks that the old arrays are only read, and the new ones only defined, where the model can see it.
+/// Checks that the old arrays are only read, and the new ones only written, where the model can see it.
 fn check_accesses(region: &Region, sources: &[Source], symbols: &mut Symbols, values: &Values) -> Result<()> {
     let nest = Nest::of(region, &Path::default(), symbols, values);
     let is_new = |array: Value| sources.iter().any(|source| source.new == array);
-    let mut may_overwrite = |it: &Instruction| match it.op {
-        Op::Store { write, check_bounds, .. } => {
-            is_new(it.operands[0]) && (write != Write::Define || check_bounds)
-        }
-        _ => false,
-    };
     if sources.iter().any(|source| nest.escaping.contains(&source.old) || nest.escaping.contains(&source.new))
     {
         Err(Refusal("the old array is passed on whole, as to a function that is not inlined"))
     } else if nest.accesses.iter().any(|it| it.kind == Kind::Load && is_new(it.array)) {
         Err(Refusal("it is a recurrence"))
-    } else if region.any(&mut may_overwrite) {
-        Err(Refusal("a slot may be written twice or not at all"))
     } else if nest.accesses.iter().filter(|it| it.kind == Kind::Store).count() > MOST_STORES {
         Err(Refusal("it has too many clauses"))
     } else {

@@ -28,6 +28,7 @@ use idopt_core::{Comparison, Span};
 
 use self::changes::Changes;
 use self::saves::Saves;
+pub use self::sources::keeps_all_but_a_part;
 use self::sources::{Context, Source, choose_sources, let_readers_go_first};
 use super::emit::{all, cold, hoist, limits, region_of};
 use super::generate::Plan;
@@ -57,6 +58,7 @@ impl From<TooHard> for Refusal {
     }
 }
 
+/// The program is a lenient one, so a flat fill has been proved to write each slot exactly once.
 pub fn update_parts(module: &mut Module) {
     let effects = Summaries::of(module);
     for (id, function) in &mut module.functions {
@@ -139,10 +141,19 @@ impl Updater<'_> {
         if !changes.keeps_some && !self.context.surely_takes_over(original, &sources) {
             return Err(Refusal("every slot changes, and the old array may still be in use"));
         }
+        let is_deferred = matches!(original.op, Op::Fill(Fill { deferred: true, .. }));
+        if is_deferred && !changes.keeps_some {
+            return Err(Refusal(
+                "every slot changes, and an element may fail although the array is not needed",
+            ));
+        }
         let saves = Saves::plan(&changes.statements, &sources, &self.context, &mut symbols)?;
         symbols.rely_on_all();
         let mut needs = limits(builder, &symbols.unlimited());
         needs.extend(saves.needs(builder, &sources));
+        if is_deferred {
+            needs = vec![rehearse(builder, needs, &changes.statements, &sources, &mut symbols)?];
+        }
         conditions.extend(saves.pay(builder, &symbols)?);
 
         let mut outcome = Ok(());
@@ -154,7 +165,7 @@ impl Updater<'_> {
         if version.size() > GROWTH_ALLOWED + GROWTH_FACTOR * original.regions[0].size() {
             return Err(Refusal("the part that changes has too many pieces"));
         }
-        // Only empty arrays and absurd indices fail the first tests. A healthy run may fail the others.
+        // Only empty arrays, absurd indices and errors fail the first tests. A healthy run may fail the others.
         for (tests, is_rare) in [(needs, true), (conditions, false)] {
             let Some(holds) = all(builder, tests) else { continue };
             let other = original.duplicate(builder.values, &mut Substitution::default());
@@ -183,10 +194,10 @@ fn same_bounds(
     context: &Context,
     symbols: &mut Symbols,
 ) -> Result<Vec<Value>> {
+    let query = |at: usize| [Op::LowerBound, Op::UpperBound][at % 2]((at / 2) as u8);
     let mut tests = Vec::new();
     for (at, &bound) in source.bounds.iter().enumerate() {
-        let query = [Op::LowerBound, Op::UpperBound][at % 2]((at / 2) as u8);
-        if symbols.definitions.of(bound) == Some((&query, &[source.old])) {
+        if shapes.is_bound(source.old, at, bound) {
             continue;
         }
         let known =
@@ -194,7 +205,7 @@ fn same_bounds(
         match known.and_then(|difference| difference.as_constant()) {
             Some(0) => {}
             None if !context.moves(bound) => {
-                let old = builder.value(query, &[source.old], Type::Int);
+                let old = builder.value(query(at), &[source.old], Type::Int);
                 tests.push(builder.compare(Comparison::Equal, old, bound));
             }
             _ => return Err(Refusal("its bounds are not those of the old array")),
@@ -212,11 +223,55 @@ fn emit_update(
     symbols: &mut Symbols,
 ) -> Result<Vec<Value>> {
     let buffers = saves.emit(builder, statements, symbols)?;
-    let mut inside = Builder::new(builder.values, builder.span);
     let arrays: Vec<_> = sources.iter().map(|source| source.new).collect();
-    for statement in statements.iter() {
+    let mut region = loops_of(builder, statements, &arrays, symbols)?;
+    region.parameters = arrays;
+    region.substitute(&sources.iter().map(|source| (source.old, source.new)).collect());
+    invariants::hoist_loads(&mut region, builder.values);
+    let olds: Vec<_> = sources.iter().map(|source| source.old).collect();
+    let types = builder.types_of(&olds);
+    let results = builder.emit(Op::Accumulate { presence: Presence::Full }, &olds, vec![region], &types);
+    builder.free(&buffers);
+    Ok(results)
+}
+
+/// Emits the test that, given `needs`, the update will not fail. A failure must only mark the array of a
+/// deferred fill, so the statements are first run as a task, without their stores.
+fn rehearse(
+    builder: &mut Builder,
+    needs: Vec<Value>,
+    statements: &[Statement],
+    sources: &[Source],
+    symbols: &mut Symbols,
+) -> Result<Value> {
+    let arrays: Vec<_> = sources.iter().map(|source| source.new).collect();
+    let mut task = loops_of(builder, statements, &arrays, symbols)?;
+    task.walk_regions_mut(&mut |region| {
+        region
+            .instructions
+            .retain(|it| !(matches!(it.op, Op::Store { .. }) && arrays.contains(&it.operands[0])));
+    });
+    task.substitute(&sources.iter().map(|source| (source.new, source.old)).collect());
+    task.results.push(builder.bool(true));
+    let may_run = all(builder, needs).unwrap_or(task.results[0]);
+    let succeeds = |builder: &mut Builder| {
+        let done = builder.emit(Op::Spawn(TaskKind::Optional), &[], vec![task], &[Type::Late]);
+        vec![builder.value(Op::IsReady, &done, Type::Bool)]
+    };
+    Ok(builder.if_else(may_run, succeeds, |builder| vec![builder.bool(false)])[0])
+}
+
+/// A region with the loops of each statement in turn, which store to `arrays`.
+fn loops_of(
+    builder: &mut Builder,
+    statements: &[Statement],
+    arrays: &[Value],
+    symbols: &mut Symbols,
+) -> Result<Region> {
+    let mut inside = Builder::new(builder.values, builder.span);
+    for statement in statements {
         // Row-major order, where the statement has one slot.
-        let slot = statement.slot(&arrays, symbols).unwrap_or_default().to_vec();
+        let slot = statement.slot(arrays, symbols).unwrap_or_default().to_vec();
         let time: Vec<_> = slot.into_iter().chain(statement.path.loops().map(|it| it.index.into())).collect();
         let times = symbols.map(&statement.tuple, &statement.path, &time).coalesce();
         let start = inside.instructions.len();
@@ -226,14 +281,7 @@ fn emit_update(
             keep_on_one_thread(&mut inside.instructions[start..]);
         }
     }
-    let mut region = Region { parameters: arrays, instructions: inside.instructions, results: Vec::new() };
-    region.substitute(&sources.iter().map(|source| (source.old, source.new)).collect());
-    invariants::hoist_loads(&mut region, builder.values);
-    let olds: Vec<_> = sources.iter().map(|source| source.old).collect();
-    let types = builder.types_of(&olds);
-    let results = builder.emit(Op::Accumulate { presence: Presence::Full }, &olds, vec![region], &types);
-    builder.free(&buffers);
-    Ok(results)
+    Ok(Region { instructions: inside.instructions, ..Region::default() })
 }
 
 /// Whether the statement's loops, which are `nests`, only do a little for each slot of a row or a column.

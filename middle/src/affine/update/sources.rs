@@ -3,7 +3,6 @@
 //! Nothing here needs to be exact: `reuse-buffers` decides whether a buffer may really be taken over,
 //! and a wrong guess costs a copy.
 
-use idopt_core::Write;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Refusal, Result};
@@ -51,7 +50,10 @@ pub fn choose_sources(fill: &Instruction, context: &Context, values: &Values) ->
 /// For each array of a flat fill, the arrays of its type that it may be a new version of, the likeliest
 /// first: those whose slots it copies, and those that it reads at the slot that it writes.
 fn candidates(fill: &Instruction, values: &Values) -> Option<Vec<Vec<Value>>> {
-    let (Op::Fill(Fill::FLAT), [region]) = (&fill.op, &fill.regions[..]) else { return None };
+    let (Op::Fill(Fill { tracked: false, recurrent: false, .. }), [region]) = (&fill.op, &fill.regions[..])
+    else {
+        return None;
+    };
     if !region.results.is_empty() || !region.any(&mut |it| it.is_loop()) {
         return None;
     }
@@ -60,7 +62,7 @@ fn candidates(fill: &Instruction, values: &Values) -> Option<Vec<Vec<Value>>> {
         definitions.extend(it.results.iter().enumerate().map(|(at, &result)| (result, (it, at))));
         match it.op {
             Op::Load { presence: Presence::Full, .. } => loads.push(it),
-            Op::Store { write: Write::Define, .. } => stores.push(it),
+            Op::Store { .. } => stores.push(it),
             _ => {}
         }
     });
@@ -106,6 +108,44 @@ fn outcomes(value: Value, definitions: &FxHashMap<Value, (&Instruction, usize)>)
         }
     }
     found
+}
+
+/// Whether a test of its own indices against a value that `moves` makes the fill keep old slots.
+pub fn keeps_all_but_a_part(fill: &Instruction, moves: &dyn Fn(Value) -> bool) -> bool {
+    let (mut definitions, mut indices, mut stores) = (FxHashMap::default(), Vec::new(), Vec::new());
+    fill.walk(&mut |it| {
+        definitions.extend(it.results.iter().enumerate().map(|(at, &result)| (result, (it, at))));
+        indices.extend(
+            it.regions.iter().filter(|_| it.is_loop()).flat_map(|body| body.parameters.first().copied()),
+        );
+        stores.extend(matches!(it.op, Op::Store { .. }).then_some(it));
+    });
+    let picks_part = |test: Value| {
+        let (mut pending, mut seen, mut is_moving) = (vec![test], FxHashSet::default(), false);
+        while let Some(value) = pending.pop() {
+            match definitions.get(&value).filter(|_| seen.insert(value)) {
+                Some((it, _)) if it.op.is_total() || it.op == Op::If => {
+                    it.for_each_use(&mut |used| pending.push(used))
+                }
+                Some(_) => return false,
+                None => is_moving |= seen.insert(value) && !indices.contains(&value) && moves(value),
+            }
+        }
+        is_moving && indices.iter().any(|index| seen.contains(index))
+    };
+    stores.iter().any(|store| {
+        let [_, slot @ .., value] = &store.operands[..] else { return false };
+        let is_kept = |value: &Value| {
+            definitions
+                .get(value)
+                .is_some_and(|(it, _)| matches!(it.op, Op::Load { .. }) && it.operands[1..] == *slot)
+        };
+        outcomes(*value, &definitions).iter().map(|outcome| definitions[outcome]).any(|(it, at)| {
+            it.op == Op::If
+                && it.regions.iter().any(|arm| is_kept(&arm.results[at]))
+                && picks_part(it.operands[0])
+        })
+    })
 }
 
 /// Moves a fill, with what needs it, behind the other readers of the array that it may update.
