@@ -1,9 +1,20 @@
 //! Which pieces of Core do input or output, through the procedures that they call too.
 
+use std::collections::BTreeSet;
+
 use idopt_core::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ida::walk::{bindings, children, for_each_procedure};
+
+/// Operations that are ordered among themselves.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Chain {
+    Input,
+    Output,
+}
+
+pub type Chains = BTreeSet<Chain>;
 
 #[derive(Default)]
 pub struct Effects {
@@ -11,9 +22,9 @@ pub struct Effects {
     arities: FxHashMap<Variable, usize>,
     /// The variables that are used other than in a call with exactly all the arguments.
     values: FxHashSet<Variable>,
-    procedures_with_io: FxHashSet<Variable>,
+    procedures_with_io: FxHashMap<Variable, Chains>,
     /// The types of the procedures that are values and do I/O, when only the last argument is missing.
-    types_with_io: FxHashSet<TypeId>,
+    types_with_io: FxHashMap<TypeId, Chains>,
 }
 
 impl Effects {
@@ -22,11 +33,13 @@ impl Effects {
         effects.find_procedures(&mut program.body);
         while std::mem::take(&mut has_grown) {
             for_each_procedure(&mut program.body, None, &mut |name, ty, lambda| {
-                if effects.does_io(&mut lambda.body, &program.types) {
-                    has_grown |= name.is_some_and(|name| effects.procedures_with_io.insert(name));
+                for chain in effects.of_expression(&mut lambda.body, &program.types) {
+                    has_grown |= name.is_some_and(|name| {
+                        effects.procedures_with_io.entry(name).or_default().insert(chain)
+                    });
                     let last = stages(ty, &program.types).nth(lambda.parameters.len() - 1);
-                    has_grown |=
-                        effects.is_value(name) && last.is_some_and(|ty| effects.types_with_io.insert(ty));
+                    has_grown |= effects.is_value(name)
+                        && last.is_some_and(|ty| effects.types_with_io.entry(ty).or_default().insert(chain));
                 }
             });
         }
@@ -67,46 +80,67 @@ impl Effects {
     }
 
     /// The parts that wait to be called or wanted do not count.
-    pub fn does_io(&self, expression: &mut Expr, types: &Types) -> bool {
-        match &mut expression.kind {
-            ExprKind::Lambda(_) => false,
+    pub fn of_expression(&self, expression: &mut Expr, types: &Types) -> Chains {
+        let mut chains = match &mut expression.kind {
+            ExprKind::Lambda(_) => return Chains::new(),
             ExprKind::Block(statements, result) => {
-                bindings(statements).into_iter().any(|it| self.binding_does_io(it, types))
-                    || self.does_io(result, types)
+                let inner = bindings(statements).into_iter().flat_map(|it| self.of_binding(it, types));
+                return inner.chain(self.of_expression(result, types)).collect();
             }
-            ExprKind::Primitive(primitive, _) if is_io(*primitive) => true,
-            ExprKind::Apply(function, arguments) if self.call_does_io(function, arguments.len(), types) => {
-                true
-            }
-            _ => children(expression).into_iter().any(|child| self.does_io(child, types)),
+            _ => self.of_operation(expression, types),
+        };
+        chains.extend(children(expression).into_iter().flat_map(|child| self.of_expression(child, types)));
+        chains
+    }
+
+    pub fn of_binding(&self, binding: &mut Binding, types: &Types) -> Chains {
+        match binding.evaluation {
+            Evaluation::Lazy => Chains::new(),
+            _ => self.of_expression(&mut binding.value, types),
         }
     }
 
-    pub fn binding_does_io(&self, binding: &mut Binding, types: &Types) -> bool {
-        binding.evaluation != Evaluation::Lazy && self.does_io(&mut binding.value, types)
+    /// Without the operands.
+    pub fn of_operation(&self, expression: &Expr, types: &Types) -> Chains {
+        match &expression.kind {
+            ExprKind::Primitive(primitive, _) => chains_of(*primitive),
+            ExprKind::Apply(function, arguments) => self.of_call(function, arguments.len(), types),
+            _ => Chains::new(),
+        }
     }
 
-    pub fn call_does_io(&self, function: &Expr, arguments: usize, types: &Types) -> bool {
+    pub fn of_call(&self, function: &Expr, arguments: usize, types: &Types) -> Chains {
         match self.callee(function, arguments) {
-            Some(known) => self.procedures_with_io.contains(&known),
-            None => stages(function.ty, types).take(arguments).any(|ty| self.types_with_io.contains(&ty)),
+            Some(known) => self.procedures_with_io.get(&known).cloned().unwrap_or_default(),
+            None => {
+                let stages = stages(function.ty, types).take(arguments);
+                stages.filter_map(|ty| self.types_with_io.get(&ty)).flatten().copied().collect()
+            }
         }
     }
 
-    /// Whether the variable is a procedure that takes the token and returns it.
-    pub fn is_threaded(&self, variable: Variable) -> bool {
-        self.procedures_with_io.contains(&variable) && !self.values.contains(&variable)
+    /// The chains whose tokens the variable takes and returns, if it is such a procedure.
+    pub fn tokens_of(&self, variable: Variable) -> Option<Chains> {
+        self.procedures_with_io.get(&variable).filter(|_| !self.values.contains(&variable)).cloned()
     }
 
-    /// Each such procedure, with its arity.
-    pub fn threaded(&self) -> Vec<(Variable, usize)> {
-        self.procedures_with_io.difference(&self.values).map(|it| (*it, self.arities[it])).collect()
+    /// Each such procedure, with its arity and its chains.
+    pub fn threaded(&self) -> Vec<(Variable, usize, Chains)> {
+        self.arities.iter().filter_map(|(&it, &arity)| Some((it, arity, self.tokens_of(it)?))).collect()
     }
 }
 
-/// Making a closed file touches none.
-pub fn is_io(primitive: Primitive) -> bool {
-    matches!(primitive, Primitive::Runtime(call) if call.has_effect() && call != RuntimeCall::NewStream)
+/// Opening and closing are on both chains. Making a closed file touches none.
+pub fn chains_of(primitive: Primitive) -> Chains {
+    use RuntimeCall::*;
+    match primitive {
+        Primitive::Runtime(PeekChar | ReadChar | ReadFloat | ReadLine) => [Chain::Input].into(),
+        Primitive::Runtime(WriteString | Flush) => [Chain::Output].into(),
+        Primitive::Runtime(call) if call.has_effect() && call != NewStream => {
+            [Chain::Input, Chain::Output].into()
+        }
+        _ => Chains::new(),
+    }
 }
 
 /// The type of a function, and its types as it is given one argument after another.
