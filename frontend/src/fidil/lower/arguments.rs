@@ -1,12 +1,13 @@
 //! Passing the arguments of a call, and checking what became of those that went by `ref`.
 
 use super::Lowerer;
-use super::facts::Holder;
+use super::accessors::Accessors;
+use super::facts::{Fact, Holder};
 use super::layout::Layout;
 use super::places::Place;
 use super::value::Value;
 use crate::fidil::tree::{Body, Expr};
-use crate::fidil::types::{Form, Type};
+use crate::fidil::types::{Form, Signature, Type};
 
 impl Lowerer {
     pub(super) fn written_call(
@@ -25,7 +26,9 @@ impl Lowerer {
                     Place::Value(self.expr(argument))
                 }
             }));
-        let takes_views = self.needs_views_themselves(&callee, &places);
+        let is_aliased =
+            Vec::from_iter((0..places.len()).map(|at| self.has_another_name(&callee, &places, at)));
+        let takes_views = self.pass_aliased(&callee, signature, &mut places, &is_aliased);
         let views = if takes_views { Vec::new() } else { self.copy_views(&mut places, arguments) };
         let earlier = Vec::from_iter(unkept.iter().map(|(at, form)| self.domains_of(&places[*at], form)));
         let result = match callee {
@@ -45,22 +48,42 @@ impl Lowerer {
         self.end_scope(first, result)
     }
 
-    /// Whether the subprogram could tell a view from a copy, since it has another name for the variable,
-    /// and can be expanded with the view itself. A function cannot take one.
-    fn needs_views_themselves(&self, callee: &Value, places: &[Place]) -> bool {
-        let Value::Closure(closure) = callee else { return false };
-        let subprogram = &self.program.subprograms[closure.subprogram];
-        let views = || places.iter().enumerate().filter(|(_, place)| matches!(place, Place::View(..)));
-        let has_another_name = |(at, view): (usize, &Place)| {
-            let mut reached = Vec::new();
-            callee.reach(&mut reached);
-            places[..at].iter().chain(&places[at + 1..]).for_each(|other| other.reach(&mut reached));
-            view.root().is_some_and(|root| reached.contains(&root))
+    /// Whether the subprogram could tell an argument from a copy of it.
+    fn has_another_name(&mut self, callee: &Value, places: &[Place], at: usize) -> bool {
+        let (Some(root), mut reached) = (places[at].root(), Vec::new()) else { return false };
+        callee.reach(&mut reached);
+        places[..at].iter().chain(&places[at + 1..]).for_each(|other| other.reach(&mut reached));
+        reached.contains(&root) || self.is_boxed(root)
+    }
+
+    /// Sees to it that no argument with another name is copied. Says whether the subprogram takes views
+    /// themselves, which a function cannot.
+    fn pass_aliased(
+        &mut self,
+        callee: &Value,
+        signature: &Signature,
+        places: &mut [Place],
+        is_aliased: &[bool],
+    ) -> bool {
+        let Value::Closure(closure) = callee else {
+            let fact = self.accessor_fact(signature).filter(|_| is_aliased.contains(&true));
+            return fact.inspect(|&fact| self.facts.learn(fact)).is_some();
         };
-        matches!(subprogram.body, Body::Expression(_))
-            && !self.usage.is_recursive[closure.subprogram]
-            && views().all(|(at, _)| !self.usage.is_captured[subprogram.parameters[at]])
-            && views().any(has_another_name)
+        let program = self.program.clone();
+        let subprogram = &program.subprograms[closure.subprogram];
+        let views = Vec::from_iter((0..places.len()).filter(|&at| matches!(places[at], Place::View(..))));
+        if !matches!(subprogram.body, Body::Expression(_)) || !views.iter().any(|&at| is_aliased[at]) {
+            return false;
+        }
+        let is_captured = views.iter().any(|&at| self.usage.is_captured[subprogram.parameters[at]]);
+        if !is_captured && !self.usage.is_recursive[closure.subprogram] {
+            return true;
+        }
+        for at in views.into_iter().filter(|&at| is_aliased[at]) {
+            let layout = self.layout_of(&signature.parameters[at].ty, true);
+            places[at] = Accessors::place(&layout, self.accessors(&places[at], &layout));
+        }
+        false
     }
 
     /// Puts a new variable in the place of each view, and gives the pairs, to be copied back after the call.
@@ -69,9 +92,10 @@ impl Lowerer {
         for (place, argument) in places.iter_mut().zip(arguments) {
             if let Place::View(..) = place {
                 let value = self.read(place);
-                let variable =
-                    Place::Slot(self.new_slot(Holder::Temporary(argument.span), Value::Never), Vec::new());
-                self.put(&variable, &value);
+                let holder = Holder::Temporary(argument.span);
+                let is_alone = self.facts.holds(Fact::IsStoredInto(holder));
+                let value = self.keep(&value, is_alone);
+                let variable = self.new_variable(holder, &argument.ty, value);
                 views.push((std::mem::replace(place, variable.clone()), variable));
             }
         }

@@ -30,7 +30,8 @@ impl Lowerer {
             } else {
                 let old = self.at(target, None, |this| Some(this.read(place)));
                 let mut value = self.constrain(value, form, old.as_ref());
-                if matches!(place, Place::View(root, _) if value.origin().variables.contains(root)) {
+                if matches!(place, Place::View(root, _) if value.origin().variables.contains(root) || self.may_change_unseen(place, &value))
+                {
                     value = self.keep(&value, true);
                 }
                 self.put(place, &value);
@@ -70,7 +71,7 @@ impl Lowerer {
         let is_direct = self.may_store_directly(place, &source);
         // Otherwise one of the two needs a spare buffer, and the smaller job is done.
         let is_most = match place {
-            Place::View(..) => FALSE,
+            Place::View(..) | Place::Accessors(_) => FALSE,
             _ if part == whole => TRUE,
             // Another iteration of a `forall` may be storing into the rest of this element.
             Place::Slot(_, path) if path.iter().any(|step| matches!(step, Step::Index { .. })) => FALSE,
@@ -102,6 +103,9 @@ impl Lowerer {
     /// Whether no element of the source reads a point of the target that another one replaces. That
     /// is so for the two colours of a red-black sweep, and for an edge that is copied from its neighbour.
     fn may_store_directly(&mut self, target: &Place, source: &Value) -> Atom {
+        if self.may_change_unseen(target, source) {
+            return FALSE;
+        }
         let Some(root) = target.root().filter(|root| source.origin().variables.contains(root)) else {
             return TRUE;
         };
@@ -140,7 +144,7 @@ impl Lowerer {
 
     /// The source lies within the target, and reads nothing that this changes.
     fn store_all(&mut self, place: &Place, source: &Value) {
-        let order = if let Place::View(..) = place { Order::Sequential } else { Order::Independent };
+        let order = if let Place::Slot(..) = place { Order::Independent } else { Order::Sequential };
         self.for_each_element(source, order, &mut |this, point, element| {
             let part = this.part(place, point, false);
             this.put(&part, &element);

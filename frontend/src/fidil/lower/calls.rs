@@ -7,16 +7,17 @@ use std::rc::Rc;
 
 use idopt_core::{self as core, ExprKind as CoreKind, TypeId};
 
+use super::accessors::Accessors;
 use super::code::{Atom, COSTLY};
 use super::facts::{Fact, Holder};
-use super::layout::Layout;
+use super::layout::{Layout, flatten};
 use super::places::{Place, Slot};
 use super::value::{Closure, Origin, Value};
 use super::{Context, Lowerer};
 use crate::Diagnostic;
 use crate::builder::{self, Build, node};
 use crate::fidil::tree::{Body, SubprogramId, VariableId};
-use crate::fidil::types::{Form, Signature};
+use crate::fidil::types::{Form, Parameter, Signature};
 
 /// Stands for the variables of a function's callers.
 pub const CALLER: Slot = Slot(0);
@@ -84,12 +85,27 @@ impl Lowerer {
         result
     }
 
-    /// Those of the parameters, and those of the result and then each `ref` parameter.
+    /// The fact that subprograms of this type take accessors, if there are any of it with `ref` parameters.
+    pub(super) fn accessor_fact(&self, signature: &Signature) -> Option<Fact> {
+        signature.parameters.iter().find(|each| each.is_reference)?;
+        let (first, _) = self.program.subprograms.iter().find(|(_, each)| *each.signature == *signature)?;
+        Some(Fact::TakesAccessors(first))
+    }
+
+    fn takes_accessors(&mut self, signature: &Signature) -> bool {
+        self.accessor_fact(signature).is_some_and(|fact| self.facts.holds(fact))
+    }
+
+    /// Those of the parameters, and those of the result and then each `ref` parameter that is copied.
     fn convention(&mut self, signature: &Signature) -> [Vec<Layout>; 2] {
-        let references = signature.parameters.iter().filter(|each| each.is_reference).map(|each| &each.ty);
-        let outputs =
-            [&signature.result].into_iter().chain(references).map(|ty| self.layout_of(ty, true)).collect();
-        [signature.parameters.iter().map(|each| self.layout_of(&each.ty, true)).collect(), outputs]
+        let (mut inputs, mut outputs) = (Vec::new(), vec![self.layout_of(&signature.result, true)]);
+        let takes_accessors = self.takes_accessors(signature);
+        for &Parameter { ref ty, is_reference } in &signature.parameters {
+            let layout = self.layout_of(ty, true);
+            outputs.extend((is_reference && !takes_accessors).then(|| layout.clone()));
+            inputs.push(if is_reference && takes_accessors { self.accessor_layout(&layout) } else { layout });
+        }
+        [inputs, outputs]
     }
 
     pub(super) fn types_of(&mut self, layouts: &[Layout]) -> Vec<TypeId> {
@@ -120,10 +136,16 @@ impl Lowerer {
         outputs.iter().map(|layout| self.assemble(layout, &mut leaves, &Origin::SHARED)).collect()
     }
 
-    /// A `ref` parameter is copied in and out.
+    /// A `ref` parameter is copied in and out, unless it takes [accessors](super::accessors).
     pub(super) fn call_object(&mut self, object: Atom, signature: &Signature, arguments: &[Place]) -> Value {
         let ([inputs, outputs], mut leaves) = (self.convention(signature), Vec::new());
-        for (argument, layout) in arguments.iter().zip(&inputs) {
+        let takes_accessors = self.takes_accessors(signature);
+        for ((argument, layout), parameter) in arguments.iter().zip(&inputs).zip(&signature.parameters) {
+            if parameter.is_reference && takes_accessors {
+                let object = self.layout_of(&parameter.ty, true);
+                leaves.extend(flatten(&self.accessors(argument, &object)));
+                continue;
+            }
             let mut value = self.read(argument);
             if self.reads_a_box(&value) {
                 value = self.keep(&value, false);
@@ -181,7 +203,7 @@ impl Lowerer {
         closure.captured.iter().for_each(|place| place.reach(&mut slots));
         for slot in slots {
             match self.holders[slot.0] {
-                Holder::Variable(variable) => self.facts.learn(Fact::IsBoxed(variable)),
+                holder @ Holder::Variable(_) => self.facts.learn(Fact::IsBoxed(holder)),
                 _ => self.reject(Diagnostic::new(
                     self.span(),
                     "this subprogram holds a `ref` parameter that may not last, so it cannot be kept",
@@ -192,28 +214,45 @@ impl Lowerer {
             unreachable!("it stays known")
         };
         let [inputs, outputs] = self.convention(&subprogram.signature);
+        let (types, takes_accessors) = (self.types_of(&inputs), self.takes_accessors(&subprogram.signature));
+        self.lambda(&types, &mut |this, leaves| {
+            let (mut leaves, mut arguments) = (leaves.into_iter(), Vec::new());
+            for ((layout, each), &name) in
+                inputs.iter().zip(&subprogram.signature.parameters).zip(&subprogram.parameters)
+            {
+                let value = this.assemble(
+                    layout,
+                    &mut leaves,
+                    &Origin { variables: [CALLER].into(), is_shared: true },
+                );
+                arguments.push(match each.is_reference {
+                    true if takes_accessors => Accessors::place(&this.layout_of(&each.ty, true), value),
+                    true => this.copy_in(name, &value),
+                    false => Place::Value(value),
+                });
+            }
+            let result = this.call_function(&closure, arguments.clone());
+            let copies = arguments.iter().filter(|argument| matches!(argument, Place::Slot(..)));
+            let values = Vec::from_iter([result].into_iter().chain(copies.map(|copy| this.read(copy))));
+            values.iter().zip(&outputs).flat_map(|(value, layout)| this.leaves(value, layout)).collect()
+        })
+    }
+
+    /// A closure that takes leaves of these types, and returns those that `body` gives.
+    pub(super) fn lambda(
+        &mut self,
+        types: &[TypeId],
+        body: &mut dyn FnMut(&mut Self, Vec<Atom>) -> Vec<Atom>,
+    ) -> Atom {
         let (context, tally): (Context, _) = (self.context.clone(), std::mem::take(&mut self.code.tally));
-        let borrows = std::mem::take(&mut self.borrows);
+        let (borrows, nests) = (std::mem::take(&mut self.borrows), std::mem::take(&mut self.nests));
+        let assumptions = self.assumptions.take();
         self.code.open();
-        let types = self.types_of(&inputs);
-        let (parameter, leaves) = self.parameter(&types);
-        let (mut leaves, mut arguments) = (leaves.into_iter(), Vec::new());
-        for ((layout, each), &name) in
-            inputs.iter().zip(&subprogram.signature.parameters).zip(&subprogram.parameters)
-        {
-            let value =
-                self.assemble(layout, &mut leaves, &Origin { variables: [CALLER].into(), is_shared: true });
-            arguments.push(if each.is_reference { self.copy_in(name, &value) } else { Place::Value(value) });
-        }
-        let result = self.call_function(&closure, arguments.clone());
-        let changed =
-            arguments.iter().filter(|argument| argument.root().is_some()).map(|argument| self.read(argument));
-        let values = Vec::from_iter([result].into_iter().chain(changed));
-        let results = Vec::from_iter(
-            values.iter().zip(&outputs).flat_map(|(value, layout)| self.leaves(value, layout)),
-        );
+        let (parameter, leaves) = self.parameter(types);
+        let results = body(self, leaves);
         let block = self.code.close();
         (self.context, self.code.tally, self.borrows) = (context, tally, borrows);
+        (self.nests, self.assumptions) = (nests, assumptions);
         let body = self.code.finish(block, &results);
         let lambda = self.code.lambda("", vec![parameter], body, false, self.span());
         self.code.bind(lambda)

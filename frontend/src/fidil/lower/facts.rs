@@ -3,13 +3,15 @@
 use idopt_core::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::fidil::tree::VariableId;
+use crate::fidil::tree::{SubprogramId, VariableId};
 
 /// What a slot is for. Unlike the slot, this is the same each time that its code is lowered.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Holder {
     /// Stands for the variables of a function's callers.
     Caller,
+    /// Stands for the variables behind [accessors](super::accessors).
+    Unknown,
     Variable(VariableId),
     Temporary(Span),
     Stopped,
@@ -23,8 +25,10 @@ pub enum Fact {
     IsStoredInto(Holder),
     /// The constant needs a value of its own, made at once.
     IsMade(VariableId),
-    /// A subprogram that is chosen at run time uses it, so it lives in memory.
-    IsBoxed(VariableId),
+    /// A subprogram that is chosen at run time uses it, or it has accessors, so it lives in memory.
+    IsBoxed(Holder),
+    /// A subprogram of this one's type takes accessors for its `ref` parameters if it is chosen at run time.
+    TakesAccessors(SubprogramId),
     /// The rectangular nest at this place uses a map on a set.
     UsesSet(Span),
 }
@@ -41,7 +45,8 @@ pub struct Facts {
 
 impl Facts {
     pub fn holds(&mut self, fact: Fact) -> bool {
-        fact == Fact::IsStoredInto(Holder::Caller) || *self.known.entry(fact).or_insert(false)
+        matches!(fact, Fact::IsStoredInto(Holder::Caller | Holder::Unknown) | Fact::IsBoxed(Holder::Unknown))
+            || *self.known.entry(fact).or_insert(false)
     }
 
     pub fn learn(&mut self, fact: Fact) {

@@ -11,6 +11,7 @@ use std::rc::Rc;
 use idopt_core::{Statement, Variable};
 use rustc_hash::FxHashMap;
 
+use super::accessors::Accessors;
 use super::calls::CALLER;
 use super::code::{Atom, Block};
 use super::facts::Holder;
@@ -60,6 +61,8 @@ enum Shape {
         borrows: BTreeSet<Option<usize>>,
     },
     Closure(SubprogramId, Vec<Shape>),
+    /// For an object of this layout.
+    Accessors(Layout),
     /// Each step is a field, or the arity of an index and whether it is checked.
     Part(usize, Vec<Result<usize, (usize, bool)>>),
 }
@@ -157,7 +160,12 @@ impl Lowerer {
                 let steps = path.iter().map(step).collect();
                 Shape::Part(call.slots.iter().position(|each| each == slot).expect("it was reached"), steps)
             }
-            Place::View(..) => unreachable!("a view is passed as a copy"),
+            Place::Accessors(object) => {
+                self.code.tally.note_reads(&place.root(), &[]);
+                call.leaves.extend(flatten(&object.closures));
+                Shape::Accessors(object.layout.clone())
+            }
+            Place::View(..) => unreachable!("a view is passed as a copy or as accessors"),
         }
     }
 
@@ -307,6 +315,10 @@ impl Lowerer {
             Shape::Closure(subprogram, captured) => {
                 let captured = captured.iter().map(|each| self.rebuild(each, slots, leaves)).collect();
                 Place::Value(Value::Closure(Closure { subprogram: *subprogram, captured }.into()))
+            }
+            Shape::Accessors(object) => {
+                let layout = self.accessor_layout(object);
+                Accessors::place(object, self.assemble(&layout, leaves, &Origin::SHARED))
             }
             Shape::Part(at, steps) => {
                 let step = |step: &Result<usize, (usize, bool)>| match *step {

@@ -14,6 +14,7 @@
 //! Both depend on code that comes later. Lowering hopes for the best, and starts again when one of
 //! the [`Facts`] that it relied on turns out wrong.
 
+mod accessors;
 mod arguments;
 mod assign;
 mod calls;
@@ -61,7 +62,7 @@ pub fn lower(program: Program, sources: &Sources) -> Result<core::Program, Diagn
             code: Code::new(program.body.span),
             facts,
             context: Context::default(),
-            holders: vec![Holder::Caller],
+            holders: vec![Holder::Caller, Holder::Unknown],
             borrows: Vec::new(),
             guards: Vec::new(),
             nests: Vec::new(),

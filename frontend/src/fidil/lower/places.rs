@@ -5,12 +5,14 @@ use std::rc::Rc;
 use idopt_core::Comparison;
 
 use super::Lowerer;
+use super::accessors::{Accessors, UNKNOWN};
 use super::code::Atom;
 use super::facts::{Fact, Holder};
 use super::layout::{Layout, flatten};
 use super::loops::Order;
 use super::value::{AtPoint, Closure, Domain, Map, Origin, Source, Value};
 use crate::fidil::tree::{Expr, ExprKind, VariableId};
+use crate::fidil::types::Type;
 
 /// A constant stays a rule if its elements cost no more than this over all its uses.
 const RECOMPUTED_COST: usize = 24;
@@ -26,6 +28,7 @@ pub enum Place {
     Slot(Slot, Vec<Step>),
     /// Of this variable.
     View(Slot, MapView),
+    Accessors(Rc<Accessors>),
 }
 
 #[derive(Clone)]
@@ -49,14 +52,18 @@ pub enum Access {
 
 impl Place {
     pub fn root(&self) -> Option<Slot> {
-        if let Place::Slot(root, _) | Place::View(root, _) = self { Some(*root) } else { None }
+        match self {
+            Place::Value(_) => None,
+            Place::Slot(root, _) | Place::View(root, _) => Some(*root),
+            Place::Accessors(_) => Some(UNKNOWN),
+        }
     }
 
-    /// Adds the variables that can be changed through it.
+    /// Adds the known variables that can be changed through it.
     pub fn reach(&self, slots: &mut Vec<Slot>) {
         match self {
             Place::Value(value) => value.reach(slots),
-            _ => slots.extend(self.root().filter(|root| !slots.contains(root))),
+            _ => slots.extend(self.root().filter(|root| *root != UNKNOWN && !slots.contains(root))),
         }
     }
 }
@@ -78,25 +85,34 @@ impl Lowerer {
     }
 
     pub(super) fn is_boxed(&mut self, slot: Slot) -> bool {
-        matches!(self.holders[slot.0], Holder::Variable(variable) if self.facts.holds(Fact::IsBoxed(variable)))
+        self.facts.holds(Fact::IsBoxed(self.holders[slot.0]))
     }
 
     /// The value must not change by itself.
     pub(super) fn declare(&mut self, variable: VariableId, value: Value) {
-        let slot = self.new_slot(Holder::Variable(variable), value.clone());
+        let place = self.new_variable(
+            Holder::Variable(variable),
+            &self.program.variables[variable].ty.clone(),
+            value,
+        );
+        self.name(variable, place);
+    }
+
+    pub(super) fn new_variable(&mut self, holder: Holder, ty: &Type, value: Value) -> Place {
+        let slot = self.new_slot(holder, value.clone());
         let mut path = Vec::new();
         if self.is_boxed(slot) {
-            let layout = self.layout_of(&self.program.variables[variable].ty.clone(), true);
+            let layout = self.layout_of(ty, true);
             let (domain, point) = (Domain::from_one(&[1]), vec![Atom::Int(1)]);
             let leaves = flatten(&self.keep_as(&value, &layout, true));
             let arrays = self.allocate(&domain, &layout, &mut |this, arrays| {
                 arrays.iter().zip(&leaves).for_each(|(&array, &leaf)| this.store(array, &point, leaf, false));
             });
             self.set_slot(slot, Map::value(domain, layout, Origin::default(), Source::Arrays(arrays)));
-            self.facts.learn(Fact::IsStoredInto(Holder::Variable(variable)));
+            self.facts.learn(Fact::IsStoredInto(holder));
             path.push(Step::Index { point, is_checked: false });
         }
-        self.name(variable, Place::Slot(slot, path));
+        Place::Slot(slot, path)
     }
 
     /// Defines a constant or a value parameter.
@@ -220,6 +236,14 @@ impl Lowerer {
         place
     }
 
+    pub(super) fn field(&mut self, record: Place, position: usize) -> Place {
+        match record {
+            Place::Slot(slot, path) => Place::Slot(slot, [path, vec![Step::Field(position)]].concat()),
+            Place::Accessors(record) => record.field(position),
+            record => Place::Value(self.read(&record).fields()[position].clone()),
+        }
+    }
+
     /// An element of a map.
     pub(super) fn part(&mut self, base: &Place, point: &[Atom], is_checked: bool) -> Place {
         match base {
@@ -233,6 +257,7 @@ impl Lowerer {
                 }
                 (view.at)(self, point)
             }
+            Place::Accessors(map) => self.element_through(map, point),
         }
     }
 
@@ -240,6 +265,7 @@ impl Lowerer {
         match place {
             Place::Value(value) => value.clone(),
             Place::View(_, view) => self.read_view(view),
+            Place::Accessors(object) => self.read_through(object),
             Place::Slot(slot, path) => {
                 let mut whole = self.context.state[slot].clone();
                 if matches!(whole, Value::Map(_) | Value::Record(_)) {
@@ -268,6 +294,7 @@ impl Lowerer {
         match place {
             // Lowering has been given up.
             Place::Value(_) => {}
+            Place::Accessors(object) => self.put_through(object, value),
             Place::View(_, view) => {
                 self.for_each_element(value, Order::Sequential, &mut |this, point, element| {
                     let part = (view.at)(this, point);

@@ -8,17 +8,14 @@ use super::Lowerer;
 use super::code::Atom;
 use super::facts::Holder;
 use super::loops::Order;
-use super::places::{MapView, Place, Step};
+use super::places::{MapView, Place};
 use super::value::{Domain, Value};
 use crate::fidil::tree::{Expr, View};
 
 impl Lowerer {
     pub(super) fn view(&mut self, view: &View, base: Place, operands: &[Expr]) -> Place {
         if let &View::Field(position) = view {
-            return match base {
-                Place::Slot(slot, path) => Place::Slot(slot, [path, vec![Step::Field(position)]].concat()),
-                record => Place::Value(self.read(&record).fields()[position].clone()),
-            };
+            return self.field(base, position);
         }
         let operands = Vec::from_iter(operands.iter().map(|operand| self.expr(operand)));
         let whole = self.read(&base);
