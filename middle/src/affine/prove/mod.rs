@@ -17,6 +17,7 @@ mod checks;
 mod coverage;
 mod delinearise;
 mod fullness;
+mod masks;
 mod order;
 mod ranges;
 mod reschedule;
@@ -30,7 +31,7 @@ use rustc_hash::FxHashSet;
 
 use self::checks::{Proof, prove};
 use self::fullness::Fullness;
-use super::emit::{cold, hoist, region_of};
+use super::emit::{all, cold, hoist, region_of};
 use super::grant_budget;
 use super::model::{Definitions, Tolerance};
 use crate::Options;
@@ -112,7 +113,9 @@ impl Prover<'_> {
     fn nest(&mut self, builder: &mut Builder, mut original: Instruction, limit: Tolerance) {
         let start = builder.instructions.len();
         grant_budget(&original);
-        let proof = prove(self, builder, &original, limit).unwrap_or_else(|_| {
+        let (plain, tests) = masks::without_masks(&original, builder, &self.definitions).unzip();
+        plain.iter().for_each(|plain| self.definitions.record(plain, builder.values));
+        let proof = prove(self, builder, plain.as_ref().unwrap_or(&original), limit).unwrap_or_else(|_| {
             self.remark(original.span, "left as it is: the proofs are too costly");
             None
         });
@@ -123,6 +126,7 @@ impl Prover<'_> {
             self.inside(&mut original, builder.values, limit);
             return builder.instructions.push(original);
         };
+        let guard = all(builder, tests.into_iter().flatten().chain(guard).collect());
         // The first version of a nest is the one to report.
         if limit == Tolerance::Plausible {
             remarks.into_iter().for_each(|remark| self.remark(remark.span, remark.text));
