@@ -6,6 +6,7 @@ use idopt_core::*;
 use rustc_hash::FxHashMap;
 
 use super::effects::{Chain, Chains, Effects, chains_of};
+use super::elements::{add_sure_stores, is_same_element};
 use crate::ida::walk::{children, for_each_procedure};
 
 /// Variables from outside.
@@ -28,6 +29,8 @@ pub struct Footprint {
     pub delay_value: Chains,
     /// The same for its stores.
     pub delay_stores: Chains,
+    /// It reads an element that a block around it stores, which is not among the loads.
+    rereads: bool,
 }
 
 impl Needs {
@@ -50,6 +53,7 @@ impl Footprint {
         self.chains.extend(&other.chains);
         self.delay_value.extend(&other.delay_value);
         self.delay_stores.extend(&other.delay_stores);
+        self.rereads |= other.rereads;
     }
 
     fn forget(&mut self, variable: Variable) {
@@ -107,6 +111,8 @@ pub struct Footprints<'a> {
     pub types: &'a Types,
     pub variables: &'a PrimaryMap<Variable, VariableInfo>,
     pub summaries: &'a Summaries,
+    /// The elements that the blocks around surely store. No other statement can give them their values.
+    pub filled: &'a [Place],
 }
 
 #[derive(Default)]
@@ -125,7 +131,7 @@ impl Summaries {
         let (mut summaries, mut has_grown) = (Summaries::default(), true);
         while std::mem::take(&mut has_grown) {
             for_each_procedure(body, None, &mut |name, _, lambda| {
-                let own = Footprints { effects, types, variables, summaries: &summaries }
+                let own = Footprints { effects, types, variables, summaries: &summaries, filled: &[] }
                     .expression(&mut lambda.body);
                 for stored in own.stores.iter().filter(|_| effects.is_value(name)) {
                     if lambda.parameters.contains(stored) {
@@ -183,7 +189,9 @@ impl Footprints<'_> {
 
     pub fn expression(&self, expression: &mut Expr) -> Footprint {
         if let ExprKind::Block(statements, result) = &mut expression.kind {
-            return self.block(statements, result);
+            let mut filled = self.filled.to_vec();
+            add_sure_stores(statements, result, &mut filled);
+            return Footprints { filled: &filled, ..*self }.block(statements, result);
         }
         let mut parts = Vec::from_iter(children(expression).into_iter().map(|it| self.expression(it)));
         if let ExprKind::If { .. } | ExprKind::Switch { .. } = expression.kind {
@@ -208,6 +216,9 @@ impl Footprints<'_> {
                 }
                 whole.delay_value.extend(&chains);
                 whole.chains.extend(chains);
+            }
+            ExprKind::Read(_, place) if self.filled.iter().any(|it| is_same_element(it, place)) => {
+                whole.rereads = true
             }
             ExprKind::Read(_, place) if matches!(**place, Place::Element { .. }) => {
                 whole.needs.loads.extend(&parts[0].needs.uses)
@@ -246,7 +257,10 @@ impl Footprints<'_> {
         }
         let used = whole.needs.uses.iter().filter_map(|it| scope.get(it));
         let mut awaited = Chains::from_iter(used.flat_map(|value| value.delay_value.iter().copied()));
-        if !whole.needs.loads.is_disjoint(&whole.stores) {
+        if whole.rereads && !whole.guards.uses.is_disjoint(&whole.stores) {
+            whole.guards.add(&whole.needs);
+        }
+        if whole.rereads || !whole.needs.loads.is_disjoint(&whole.stores) {
             awaited.extend(&whole.delay_stores);
         }
         scope.keys().for_each(|&variable| whole.forget(variable));

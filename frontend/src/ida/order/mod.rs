@@ -16,6 +16,7 @@
 //! [`turns`] chooses the order within a block. An iteration follows all the I/O of the one before it.
 
 mod effects;
+mod elements;
 mod footprints;
 mod statements;
 mod turns;
@@ -57,7 +58,7 @@ struct Threader {
 impl Threader {
     fn footprints(&self) -> Footprints<'_> {
         let Tables { types, variables } = &self.tables;
-        Footprints { effects: &self.effects, types, variables, summaries: &self.summaries }
+        Footprints { effects: &self.effects, types, variables, summaries: &self.summaries, filled: &[] }
     }
 
     fn threaded_type(&mut self, ty: TypeId, arity: usize, chains: &Chains) -> TypeId {
