@@ -8,11 +8,13 @@
 //! ```
 //!
 //! A dispatcher knows only the functions that [can reach](crate::analysis::points_to) its applications,
-//! so it has only their effects, and where there is just one it is a direct call.
+//! so it has only their effects, and where there is just one it is a direct call. Where a closure takes
+//! several arguments in turn, each branch goes on to the next, so that no partial application is ever built.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use idopt_core::{Comparison, Read, Span, TypeId};
+use idopt_core::{Comparison, Read, Span};
+use rustc_hash::FxHashMap;
 
 use super::cloning::{merge_equal_functions, separate_callers};
 use crate::analysis::classes::filled_fields;
@@ -31,16 +33,23 @@ pub fn is_closure(layout: Layout) -> bool {
 type Closures = BTreeMap<FunctionId, (Layout, Vec<Type>)>;
 
 struct Dispatcher {
-    signature: TypeId,
+    kind: Kind,
+    span: Span,
+}
+
+/// Applications of one kind share a dispatcher.
+#[derive(PartialEq)]
+struct Kind {
     targets: BTreeSet<FunctionId>,
+    /// The closure, and then each argument.
     parameters: Vec<Type>,
     results: Vec<Type>,
-    span: Span,
+    /// The dispatcher for the closure that a target returns, and how many of the parameters are for that.
+    next: Option<(FunctionId, usize)>,
 }
 
 /// Returns whether any closure is applied.
 pub fn defunctionalise(module: &mut Module, optimize: bool) -> bool {
-    let mut is_application = |each: &Instruction| matches!(each.op, Op::Apply { .. });
     let applies = module.functions.values().any(|function| function.body.any(&mut is_application));
     let mut points_to = if applies { PointsTo::of(module) } else { PointsTo::default() };
     let has_cloned = applies && optimize && {
@@ -54,32 +63,34 @@ pub fn defunctionalise(module: &mut Module, optimize: bool) -> bool {
     let (mut closures, mut dispatchers) = (Closures::new(), Vec::<Dispatcher>::new());
     let first_dispatcher = module.functions.next_key().as_u32();
     for (id, function) in module.functions.iter_mut() {
+        let is_choice =
+            |application: &Instruction| optimize && targets(&points_to, id, application).len() > 1;
+        let mut partial = take_partial_applications(&mut function.body, is_choice);
         function.expand(|builder, mut instruction| {
-            let operands = builder.types_of(&instruction.operands);
-            match instruction.op {
-                Op::Closure { function, .. } => {
-                    let new = Layout { tag: FIRST_TAG + closures.len() as u16, slots: operands.len() as u16 };
-                    let layout = closures.entry(function).or_insert((new, operands)).0;
-                    instruction.op = Op::Construct { layout, vacant: Vec::new() };
-                }
-                Op::Apply { signature } => {
-                    let targets = targets(&points_to, id, &instruction);
-                    let known =
-                        dispatchers.iter().position(|it| it.signature == signature && it.targets == targets);
-                    let at = known.unwrap_or_else(|| {
-                        let (results, span) = (builder.types_of(&instruction.results), instruction.span);
-                        dispatchers.push(Dispatcher {
-                            signature,
-                            targets,
-                            parameters: operands,
-                            results,
-                            span,
-                        });
-                        dispatchers.len() - 1
-                    });
-                    instruction.op = Op::Call(FunctionId::from_u32(first_dispatcher + at as u32));
-                }
-                _ => {}
+            if let Op::Closure { function, .. } = instruction.op {
+                let held = builder.types_of(&instruction.operands);
+                let new = Layout { tag: FIRST_TAG + closures.len() as u16, slots: held.len() as u16 };
+                let layout = closures.entry(function).or_insert((new, held)).0;
+                instruction.op = Op::Construct { layout, vacant: Vec::new() };
+            }
+            // From the last application of a chain back to its first.
+            let (mut next, mut application) =
+                (None, is_application(&instruction).then(|| instruction.clone()));
+            while let Some(step) = application {
+                instruction.operands =
+                    [&step.operands[..], &instruction.operands[1..][..next.map_or(0, |(_, count)| count)]]
+                        .concat();
+                let [parameters, results] =
+                    [&instruction.operands, &instruction.results].map(|it| builder.types_of(it));
+                let kind = Kind { targets: targets(&points_to, id, &step), parameters, results, next };
+                let at = dispatchers.iter().position(|known| known.kind == kind).unwrap_or_else(|| {
+                    dispatchers.push(Dispatcher { kind, span: step.span });
+                    dispatchers.len() - 1
+                });
+                let dispatcher = FunctionId::from_u32(first_dispatcher + at as u32);
+                (instruction.op, next) =
+                    (Op::Call(dispatcher), Some((dispatcher, instruction.operands.len() - 1)));
+                application = partial.remove(&step.operands[0]);
             }
             Some(instruction)
         });
@@ -93,6 +104,31 @@ pub fn defunctionalise(module: &mut Module, optimize: bool) -> bool {
     applies
 }
 
+fn is_application(instruction: &Instruction) -> bool {
+    matches!(instruction.op, Op::Apply { .. })
+}
+
+/// Removes the `wanted` applications whose only use is to be applied further on in their own region.
+/// Returns them by their results.
+fn take_partial_applications(
+    body: &mut Region,
+    wanted: impl Fn(&Instruction) -> bool,
+) -> FxHashMap<Value, Instruction> {
+    let (uses, mut taken) = (body.use_counts(), FxHashMap::default());
+    body.walk_regions_mut(&mut |region| {
+        let applications = region.instructions.iter().enumerate().filter(|(_, each)| is_application(each));
+        let applied_at: FxHashMap<_, _> = applications.map(|(at, each)| (each.operands[0], at)).collect();
+        let is_partial = |(at, each): (usize, &Instruction)| {
+            matches!(each.results[..], [closure] if applied_at.get(&closure) > Some(&at) && uses[&closure] == 1)
+                && is_application(each)
+                && wanted(each)
+        };
+        let are_partial: Vec<_> = region.instructions.iter().enumerate().map(is_partial).collect();
+        taken.extend(region.extract(|at| are_partial[at]).into_iter().map(|each| (each.result(), each)));
+    });
+    taken
+}
+
 fn targets(points_to: &PointsTo, id: FunctionId, application: &Instruction) -> BTreeSet<FunctionId> {
     points_to.sites(id, application.operands[0]).iter().filter_map(|&site| points_to.function(site)).collect()
 }
@@ -102,7 +138,7 @@ fn rivals(module: &Module, points_to: &PointsTo) -> Sites {
     let mut rivals = Sites::default();
     for (id, function) in &module.functions {
         function.body.walk(&mut |each| {
-            if matches!(each.op, Op::Apply { .. }) && targets(points_to, id, each).len() > 1 {
+            if is_application(each) && targets(points_to, id, each).len() > 1 {
                 rivals.extend(points_to.sites(id, each.operands[0]));
             }
         });
@@ -112,21 +148,22 @@ fn rivals(module: &Module, points_to: &PointsTo) -> Sites {
 
 impl Dispatcher {
     fn function(&self, closures: &Closures) -> Function {
-        let (mut values, targets) = (Values::new(), Vec::from_iter(self.targets.iter().copied()));
-        let body = Builder::new(&mut values, self.span).region(&self.parameters, |builder, parameters| {
-            let tag = builder.value(Op::Tag, &parameters[..1], Type::Int);
-            if targets.len() > 1 {
-                return self.dispatch(builder, tag, parameters, &targets, closures);
-            }
-            // There is nothing to choose, but the call still waits for the closure.
-            let always = builder.bool(true);
-            let has_arrived = builder.value(Op::After, &[always, tag], Type::Bool);
-            builder.if_else(
-                has_arrived,
-                |builder| self.dispatch(builder, tag, parameters, &targets, closures),
-                |builder| self.dispatch(builder, tag, parameters, &[], closures),
-            )
-        });
+        let (mut values, targets) = (Values::new(), Vec::from_iter(self.kind.targets.iter().copied()));
+        let body =
+            Builder::new(&mut values, self.span).region(&self.kind.parameters, |builder, parameters| {
+                let tag = builder.value(Op::Tag, &parameters[..1], Type::Int);
+                if targets.len() > 1 {
+                    return self.dispatch(builder, tag, parameters, &targets, closures);
+                }
+                // There is nothing to choose, but the call still waits for the closure.
+                let always = builder.bool(true);
+                let has_arrived = builder.value(Op::After, &[always, tag], Type::Bool);
+                builder.if_else(
+                    has_arrived,
+                    |builder| self.dispatch(builder, tag, parameters, &targets, closures),
+                    |builder| self.dispatch(builder, tag, parameters, &[], closures),
+                )
+            });
         Function { name: "apply".into(), span: self.span, inline: false, values, body }
     }
 
@@ -140,12 +177,18 @@ impl Dispatcher {
         closures: &Closures,
     ) -> Vec<Value> {
         let [first, others @ ..] = targets else {
-            return builder.fail("an undefined function is applied", &self.results);
+            return builder.fail("an undefined function is applied", &self.kind.results);
         };
         let (layout, held) = &closures[first];
         let call = |builder: &mut Builder| {
-            let operands = [&fields(builder, parameters[0], *layout, held), &parameters[1..]].concat();
-            builder.emit(Op::Call(*first), &operands, Vec::new(), &self.results)
+            let (own, later) =
+                parameters.split_at(parameters.len() - self.kind.next.map_or(0, |(_, count)| count));
+            let operands = [&fields(builder, own[0], *layout, held), &own[1..]].concat();
+            let Some((next, _)) = self.kind.next else {
+                return builder.emit(Op::Call(*first), &operands, Vec::new(), &self.kind.results);
+            };
+            let closure = builder.value(Op::Call(*first), &operands, Type::Object);
+            builder.emit(Op::Call(next), &[&[closure], later].concat(), Vec::new(), &self.kind.results)
         };
         if others.is_empty() {
             return call(builder);

@@ -5,13 +5,14 @@ use super::scope::{Array, Number, bounds_text};
 
 impl Generator {
     pub fn neighbours(&mut self, number: Number) {
-        match self.tape.weighted(&[3, 2, 2, 2, 1, 4]) {
+        match self.tape.weighted(&[3, 2, 2, 2, 1, 4, 2]) {
             0 => self.late_array(number),
             1 => self.late_scalar(),
             2 => return self.shared_function(),
             3 => return self.showing_delays(),
             4 => return self.impure_closure(),
-            _ => return self.dataflow_in_each_element(),
+            5 => return self.dataflow_in_each_element(),
+            _ => return self.chosen_function(),
         }
         match self.tape.below(3) {
             0 => drop(self.tabulation(number)),
@@ -114,6 +115,18 @@ impl Generator {
                 "{{ {definition} ; {list} = {{#: {value} + k || k <- 1 to 4}} ; _ = {read} In {list} }}"
             ),
         );
+    }
+
+    /// A function of three arguments is chosen at run time. One candidate takes them in two steps.
+    fn chosen_function(&mut self) {
+        let (method, condition) = (self.name("method"), self.condition(0));
+        let [first, second] = [(); 2].map(|()| self.int(0));
+        let (third, inner) = (self.tape.pick(&["m", "(div n m)", "(0 + hd Nil)"]), self.function(0));
+        let whole = format!("{{fun a b c = if a > b then c else {inner} a}}");
+        let value = format!(
+            "{{ {method} = if {condition} then {whole} else {{fun a = constantly ((+) a)}} In {method} {first} {second} {third} }}"
+        );
+        self.bind_scalar(Number::Int, |_| value);
     }
 
     /// Closures of one type, only one of which has an effect, go through the same function.
