@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::effects::{Chain, Chains, Effects, chains_of};
 use super::elements::{add_sure_stores, is_same_element};
-use crate::ida::walk::{children, for_each_procedure};
+use crate::ida::walk::{bindings, children, for_each_procedure};
 
 /// Variables from outside.
 #[derive(Clone, Default, PartialEq)]
@@ -123,12 +123,15 @@ pub struct Summaries {
     values_store: bool,
     /// What else such procedures may store into.
     stored_by_values: BTreeSet<Variable>,
+    /// The variables that name the arrays that their declarations make.
+    new_arrays: BTreeSet<Variable>,
 }
 
 impl Summaries {
     pub fn of(program: &mut Program, effects: &Effects) -> Summaries {
         let Program { body, types, variables, .. } = program;
         let (mut summaries, mut has_grown) = (Summaries::default(), true);
+        add_new_arrays(body, &mut summaries.new_arrays);
         while std::mem::take(&mut has_grown) {
             for_each_procedure(body, None, &mut |name, _, lambda| {
                 let own = Footprints { effects, types, variables, summaries: &summaries, filled: &[] }
@@ -150,7 +153,25 @@ impl Summaries {
     }
 }
 
+fn add_new_arrays(expression: &mut Expr, found: &mut BTreeSet<Variable>) {
+    if let ExprKind::Block(statements, _) = &mut expression.kind {
+        let new =
+            bindings(statements).into_iter().filter(|it| matches!(it.value.kind, ExprKind::NewArray(_)));
+        found.extend(new.map(|it| it.variable));
+    }
+    children(expression).into_iter().for_each(|child| add_new_arrays(child, found));
+}
+
 impl Footprints<'_> {
+    /// Whether two variables may be or hold the same array.
+    pub fn may_share(&self, first: Variable, second: Variable) -> bool {
+        let types = [first, second].map(|it| self.variables[it].ty);
+        let are_arrays = types.iter().all(|&ty| matches!(self.types[ty], Type::Array { .. }));
+        let is_flat = |ty: TypeId| matches!(self.types[ty], Type::Array { element, .. } if !matches!(self.types[element], Type::Array { .. }));
+        let differ = are_arrays && types[0] != types[1] && types.into_iter().all(is_flat);
+        !differ && ![first, second].iter().all(|it| self.summaries.new_arrays.contains(it))
+    }
+
     /// A procedure counts where it is named, and not where it is defined.
     pub fn statement(&self, statement: &mut Statement, scope: &mut Scope) -> Footprint {
         self.statement_after(&Footprint::default(), statement, scope)

@@ -13,7 +13,7 @@ use petgraph::visit::{Dfs, Reversed, Walker};
 use rustc_hash::FxHashSet;
 
 use super::effects::{Chain, Chains};
-use super::footprints::{Footprints, Needs, Scope};
+use super::footprints::{Footprint, Footprints, Needs, Scope};
 use crate::ida::walk::bindings;
 
 /// A statement is known by its position.
@@ -114,6 +114,15 @@ fn dependences(statements: &mut [Statement], footprints: &Footprints) -> (Graph,
         if own.delay_stores.contains(&Chain::Output) || own.delay_value.contains(&Chain::Output) {
             graph.add_edge(input, Node::Start(at, Chain::Output), ());
         }
+    }
+    // Two names from outside the block, such as parameters, may stand for one array.
+    let outer = |set: fn(&Footprint) -> &BTreeSet<Variable>| {
+        BTreeSet::from_iter(all.iter().flat_map(set).copied().filter(|it| !scope.contains_key(it)))
+    };
+    let stored = outer(|own| &own.stores);
+    for loaded in outer(|own| &own.needs.loads) {
+        let aliases = stored.iter().filter(|&&other| other != loaded && footprints.may_share(loaded, other));
+        graph.extend(aliases.map(|&other| (Node::Elements(loaded), Node::Elements(other))));
     }
     (graph, all.into_iter().map(|own| own.needs.uses).collect())
 }
