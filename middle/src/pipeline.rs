@@ -181,6 +181,8 @@ const ORDERED_PASSES: &[Pass] = &[
         clean_up(module);
     }),
     ("update-in-place", 2, |module, _| buffers::update_in_place(module)),
+    // After the passes that would not see through vectors.
+    ("vectorise-stencils", 3, |module, context| loops::vectorise_stencils(module, context.options)),
 ];
 
 const FIRST: &str = "lower";

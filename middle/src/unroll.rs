@@ -18,6 +18,8 @@ use crate::ir::*;
 /// The most instructions that one loop's copies may come to, by cost and by pragma.
 const CHEAP_SIZE: usize = 100;
 const LARGEST_SIZE: usize = 20_000;
+/// The updates of one sample, such as the corners of a particle's cell, share most of their arithmetic.
+const UPDATES_SIZE: usize = 600;
 const FEW_TRIPS: u64 = 8;
 
 /// Runs before the passes on loop nests, which need the loops that store left as they are.
@@ -33,7 +35,7 @@ pub fn unroll_by_cost(module: &mut Module) {
             let Op::For { info, .. } = looping.op else { return Some(looping) };
             let (body, size) = (&looping.regions[0], looping.regions[0].size());
             if info.pragmas != LoopPragmas::default()
-                || effects.region(body).is_duty()
+                || (effects.region(body).is_duty() && !only_updates(body, &effects))
                 || body.any(&mut Instruction::is_loop)
             {
                 return Some(looping);
@@ -41,8 +43,9 @@ pub fn unroll_by_cost(module: &mut Module) {
             let is_flag = |(next, initial): (&Value, &Value)| {
                 next != initial && builder.values[*next] == Type::Bool && constants.contains(next)
             };
+            let largest = if only_updates(body, &effects) { UPDATES_SIZE } else { CHEAP_SIZE };
             let (results, text) = match trips(&looping, &integers) {
-                Some(trips) if trips <= FEW_TRIPS && trips as usize * size <= CHEAP_SIZE => {
+                Some(trips) if trips <= FEW_TRIPS && trips as usize * size <= largest => {
                     (completely(builder, &looping, trips), "unrolled completely")
                 }
                 _ if size <= CHEAP_SIZE && body.results.iter().zip(looping.initial_values()).any(is_flag) => {
@@ -55,6 +58,13 @@ pub fn unroll_by_cost(module: &mut Module) {
             None
         });
     }
+}
+
+/// Whether the region updates accumulators, and has no other effect.
+fn only_updates(region: &Region, effects: &Summaries) -> bool {
+    let is_update = |each: &Instruction| matches!(each.op, Op::Update { .. });
+    region.instructions.iter().any(is_update)
+        && region.instructions.iter().all(|each| is_update(each) || !effects.instruction(each).is_duty())
 }
 
 pub fn unroll_by_pragma(module: &mut Module) {

@@ -212,6 +212,8 @@ impl<'c> Unit<'c> {
             let code = Code::new(self.context, function, FastMathFlags::empty());
             let widen = |word| code.cast(Opcode::ZExt, word, self.context.i128_type().into());
             let [size, shift] = function.get_params()[..] else { unreachable!("it has two parameters") };
+            // LLVM may pass any size where it has no use for the result, as the call is speculatable.
+            let size = code.select(code.is_zero(size), code.int(1), size);
             let (one, bits) = (widen(code.int(1)), widen(code.binary(Opcode::Add, shift, code.int(64))));
             let below = code.binary(Opcode::Sub, code.binary(Opcode::Shl, one, bits), one);
             let quotient = code.cast(Opcode::Trunc, code.binary(Opcode::UDiv, below, widen(size)), int);

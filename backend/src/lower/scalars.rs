@@ -94,7 +94,13 @@ impl<'c> Body<'_, 'c> {
             self.expect(self.is_below(value, i64::MAX as f64), exception);
             vec![code.cast(Opcode::FPToSI, value, ty)]
         };
-        self.with_slow_path(in_range, || vec![self.saturate_by_selection(value, ty)])[0]
+        // If LLVM vectorises the branch it computes both sides, so this one converts nothing.
+        let beyond = || {
+            let has_sign = |predicate| code.compare_floats(predicate, value, code.float(0.0));
+            let least_or_zero = code.select(has_sign(FloatPredicate::OLT), code.int(i64::MIN), code.int(0));
+            vec![code.select(has_sign(FloatPredicate::OGT), code.int(i64::MAX), least_or_zero)]
+        };
+        self.with_slow_path(in_range, beyond)[0]
     }
 
     fn is_below(&self, value: Word<'c>, limit: f64) -> Word<'c> {

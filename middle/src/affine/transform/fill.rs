@@ -64,7 +64,9 @@ fn restructure_nest(
     else {
         return Ok(false);
     };
+    let unsplit = statements.len();
     split_cases(&mut statements, &mut |it| it.is_loop(), &mut symbols, builder.values);
+    let has_cases = statements.len() > unsplit;
     let mut system = System::new(statements, arrays, &mut symbols)?;
     if let [statement] = &system.statements[..]
         && !system.dependences.is_empty()
@@ -77,7 +79,9 @@ fn restructure_nest(
     }
 
     let Some(groups) = system.groups(&mut symbols, builder.values)? else { return Ok(false) };
-    if groups.iter().all(|group| group.story().is_empty()) {
+    // A loop that runs in every iteration can be jammed or batched.
+    let frees_loops = has_cases && system.dependences.is_empty();
+    if !frees_loops && groups.iter().all(|group| group.story().is_empty()) {
         return Ok(false);
     }
     let (tests, fast) = system.emit(builder, &groups, &mut symbols)?;
@@ -89,6 +93,13 @@ fn restructure_nest(
         None => builder.instructions.extend(fast.instructions),
     }
     explain(context.remarks, nest, &groups);
+    if frees_loops {
+        remark(
+            context.remarks,
+            nest.span,
+            "each case of a conditional around an inner loop has loops of its own",
+        );
+    }
     Ok(true)
 }
 

@@ -21,7 +21,8 @@ pub struct Step {
     pub scalars: Vec<Instruction>,
     /// Each is a `Fill`, or stores into the result of an earlier one.
     pub stages: Vec<Instruction>,
-    /// What replaces each carried value. The arrays are distinct results of stages.
+    /// What replaces each carried value. The arrays are distinct. Each is the result of a stage, or a carried
+    /// array that such a result replaces, as the older of a leapfrog scheme's two is.
     pub next: Vec<Value>,
     /// The bounds of each carried array and each result of a stage.
     pub bounds: FxHashMap<Value, Vec<Value>>,
@@ -58,15 +59,18 @@ impl Step {
         }
         reader.read(builder, body.instructions)?;
 
-        for (&carried, next) in counted.carried.iter().zip(body.results) {
-            let mut next = reader.resolve(next);
+        let results: Vec<_> = body.results.iter().map(|&next| reader.resolve(next)).collect();
+        for (&carried, mut next) in counted.carried.iter().zip(results.iter().copied()) {
             if builder.values[next].rank() == 0 {
                 reader.step.next.push(next);
                 continue;
             }
             let bounds =
                 reader.step.bounds.get(&next).ok_or("it carries an array that it does not fill")?.clone();
-            if counted.carried.contains(&next) || reader.step.next.contains(&next) {
+            let source = counted.carried.iter().position(|&it| it == next);
+            if source.is_some_and(|at| counted.carried.contains(&results[at]))
+                || reader.step.next.contains(&next)
+            {
                 next = reader.copy(builder, next);
             }
             for (&new, &old) in bounds.iter().zip(&reader.step.bounds[&carried]) {

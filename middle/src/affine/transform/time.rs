@@ -237,37 +237,55 @@ impl Tiler<'_> {
         let (steps, next) = (extent(builder, times), pick(&self.step.next, &self.grids));
         let room = self.buffer_bounds(builder, tile, steps);
         let mut buffer = |&array: &Value| scratch(builder, builder.values[array], &room);
-        let buffers: Vec<_> = self.made.iter().map(&mut buffer).collect();
-        let spares: Vec<_> = next.iter().map(buffer).collect();
-        let names: Substitution = self.made.iter().copied().zip(buffers.iter().copied()).collect();
+        let names: Substitution = self.made.iter().map(|array| (*array, buffer(array))).collect();
+        let mut buffers: Vec<_> = self.made.iter().map(|array| names[array]).collect();
+
+        // A carried array is made in each of a ring of buffers in turn, and the first is the next target.
+        // The ring has a third buffer if the array lives on for another step under another name.
+        let carried = pick(self.counted.carried, &self.grids);
+        let mut rings = Vec::new();
+        for (name, array) in carried.iter().zip(&next) {
+            let mut ring = Vec::from_iter(names.get(array).copied());
+            if !ring.is_empty() {
+                ring.extend((0..=usize::from(next.contains(name))).map(|_| buffer(array)));
+                buffers.extend(&ring[1..]);
+            }
+            rings.push(ring);
+        }
 
         let mut sources = pick(inputs, &self.grids);
         if self.is_periodic.contains(&true) {
+            let unused_at_first =
+                |(ring, array): (&Vec<Value>, &Value)| match carried.iter().position(|it| it == array) {
+                    Some(newer) => rings[newer][1],
+                    None => ring[ring.len() - 1],
+                };
+            let copies: Vec<_> = rings.iter().zip(&next).map(unused_at_first).collect();
             let needed = self.with_halo(builder, tile, steps, &widest(tile.len(), []));
             self.each_image(builder, &needed, &[], &mut |builder, windows, shifts| {
-                for ((&array, &input), &spare) in next.iter().zip(&sources).zip(&spares) {
-                    self.copy(builder, array, [input, spare], windows, shifts);
+                for ((&array, &input), &copy) in next.iter().zip(&sources).zip(&copies) {
+                    self.copy(builder, array, [input, copy], windows, shifts);
                 }
             });
-            sources.clone_from(&spares);
+            sources = copies;
         }
 
-        // Each carried array has its source, its target and the target after that.
-        let targets = next.iter().map(|array| names[array]).collect();
-        let initial = [sources, targets, spares.clone(), pick(inputs, &self.scalars)].concat();
+        let initial = [sources, pick(inputs, &self.scalars), rings.concat()].concat();
         let mut outcome = Ok(());
-        let finals = builder.fold(Range::upwards(times.0, times.1), &initial, |builder, time, carried| {
-            let (arrays, scalars) = carried.split_at(3 * next.len());
-            let [sources, targets, spares] = [0, 1, 2].map(|part| &arrays[part * next.len()..][..next.len()]);
+        let finals = builder.fold(Range::upwards(times.0, times.1), &initial, |builder, time, state| {
+            let (current, mut all_rings) = state.split_at(self.counted.carried.len());
             let mut names = names.clone();
             names.insert(self.counted.index, time);
-            for (&at, &value) in self.grids.iter().zip(sources).chain(self.scalars.iter().zip(scalars)) {
+            for (&at, &value) in self.grids.iter().chain(&self.scalars).zip(current) {
                 names.insert(self.counted.carried[at], value);
             }
-            let is_last = builder.compare(Comparison::Equal, time, times.1);
-            for ((&array, &target), &output) in next.iter().zip(targets).zip(outputs) {
-                let direct = self.ends_on_tile(array).then(|| builder.select(is_last, output, target));
-                names.insert(array, direct.unwrap_or(target));
+            let (is_last, mut turned) = (builder.compare(Comparison::Equal, time, times.1), Vec::new());
+            for ((&array, ring), &output) in next.iter().zip(&rings).zip(outputs) {
+                if let Some(&[target, ref others @ ..]) = all_rings.split_off(..ring.len()) {
+                    let direct = self.ends_on_tile(array).then(|| builder.select(is_last, output, target));
+                    names.insert(array, direct.unwrap_or(target));
+                    turned.extend(others.iter().chain([&target]));
+                }
             }
             for stage in &self.stages {
                 for (&target, written) in stage.targets.iter().zip(&stage.written) {
@@ -277,11 +295,11 @@ impl Tiler<'_> {
             let remaining = builder.subtract(times.1, time);
             let mut step = builder.region(&[], |builder, _| {
                 outcome = self.one_step(builder, tile, remaining, symbols);
-                pick(&self.step.next, &self.scalars)
+                [next.clone(), pick(&self.step.next, &self.scalars)].concat()
             });
             step.substitute(&names);
             builder.instructions.append(&mut step.instructions);
-            [targets, spares, targets, &step.results].concat()
+            [step.results, turned].concat()
         });
 
         for ((&array, &last), &output) in next.iter().zip(&finals).zip(outputs) {
@@ -289,7 +307,7 @@ impl Tiler<'_> {
                 self.copy(builder, array, [last, output], tile, &[]);
             }
         }
-        builder.free(&[buffers, spares].concat());
+        builder.free(&buffers);
         outcome
     }
 
@@ -368,7 +386,7 @@ impl Tiler<'_> {
     /// Whether the last step computes `array` on just the tile, and so can store it straight to the result.
     fn ends_on_tile(&self, array: Value) -> bool {
         let writers = self.stages.iter().zip(&self.halos.margins).filter(|it| it.0.written.contains(&array));
-        writers.flat_map(|(_, margin)| margin).all(|&reach| reach == [0; 2])
+        self.made.contains(&array) && writers.flat_map(|(_, margin)| margin).all(|&reach| reach == [0; 2])
     }
 
     /// What must be known for `steps` more steps to give the tile, and a `margin` beyond that.

@@ -31,21 +31,28 @@ const MOST_PRIVATE_BINS: i64 = 4 << 20;
 /// A chunk runs at least this many instructions for each bin that it must clear and merge.
 const WORK_PER_BIN: f64 = 64.0;
 
+/// Beyond `FEW_CHUNKS`, more chunks gain little, so each must run `THRIFT` times as many for each bin.
+const FEW_CHUNKS: i64 = 16;
+const THRIFT: i64 = 16;
+
 /// With at most `FEW_BINS` bins, consecutive updates go to `WAYS` tables in turn, so that a run of
 /// equal keys is not one chain of dependent additions. It is fixed, like the chunks, because it
 /// decides how floats are grouped.
 pub const WAYS: i64 = 4;
 const FEW_BINS: i64 = 1024;
 
-/// The slots of a cache line. Each table ends with that many spare slots.
+/// The slots of a cache line. Each table ends with that many idle slots, and then as many spare ones.
 pub const LINE: i64 = 8;
 
 /// The number of chunks that the work repays and the memory allows.
 pub fn affordable_chunks(builder: &mut Builder, work: Work, bins: Value) -> Value {
     let bins = builder.max(bins, 1);
     let (by_work, payable_bins) = (work.in_units_of(builder, GRAIN), work.in_units_of(builder, WORK_PER_BIN));
-    let payable_bins = builder.min(payable_bins, MOST_PRIVATE_BINS);
-    let by_bins = builder.quotient(payable_bins, bins);
+    let (payable, by_memory) =
+        (builder.quotient(payable_bins, bins), builder.quotient(MOST_PRIVATE_BINS, bins));
+    let (few, thrifty) = (builder.min(payable, FEW_CHUNKS), builder.quotient(payable, THRIFT));
+    let by_bins = builder.max(few, thrifty);
+    let by_bins = builder.min(by_bins, by_memory);
     let wanted = builder.min(by_work, by_bins);
     let wanted = builder.min(wanted, MOST_CHUNKS);
     builder.arithmetic(Binary::And, wanted, -2)
@@ -97,7 +104,7 @@ impl<'a> Tables<'a> {
     fn allocate(builder: &mut Builder, bins: &'a Bins, operators: &'a Operators, chunks: Value) -> Self {
         let are_few = builder.test(Comparison::LessOrEqual, bins.count, FEW_BINS);
         let ways = builder.choose(are_few, WAYS, 1);
-        let padded = builder.add(bins.count, LINE);
+        let padded = builder.add(bins.count, 2 * LINE);
         let stride = builder.round_up(padded, LINE);
         let count = builder.multiply(chunks, ways);
         let length = builder.multiply(count, stride);
@@ -145,6 +152,11 @@ impl<'a> Tables<'a> {
     pub fn spares(&self, builder: &mut Builder, start: Value) -> Value {
         let end = builder.add(start, self.stride);
         builder.subtract(end, LINE)
+    }
+
+    /// Where the idle slots of the table at `start` begin. Nothing reads what they are updated with.
+    pub fn idle_slots(&self, builder: &mut Builder, start: Value) -> Value {
+        builder.add(start, self.bins.count)
     }
 
     /// Empties the spare slots from `spares` on into the bin at `position`.
@@ -239,7 +251,8 @@ impl<'a> Redirection<'a> {
             }
             let counted = Counted::of(&instruction);
             let is_vectorisable = counted.is_some_and(|counted| self.is_vectorisable(counted));
-            if let Some(counted) = counted.filter(|&counted| !is_vectorisable && staged::suits(self, counted))
+            if let Some(counted) =
+                counted.filter(|&counted| !is_vectorisable && staged::suits(self, builder.values, counted))
             {
                 staged::emit(self, &mut builder, counted);
                 continue;

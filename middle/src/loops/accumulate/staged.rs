@@ -10,6 +10,8 @@
 //!
 //! Skewed keys would make the second loop on a single table one chain of additions. So each block
 //! guesses a hot bin from the block before, and spreads that bin's updates over spare slots.
+//!
+//! An update under a condition goes to an idle slot when that fails, so neither loop has to branch.
 
 use idopt_core::{Binary, Comparison};
 
@@ -22,18 +24,73 @@ use crate::loops::slice::{defined_in, is_speculable};
 /// A few buffers of this length fit the first-level cache beside the tables.
 const BLOCK: i64 = 512;
 
-/// Whether the loop is long, and only computes numbers besides its updates, which always run.
-pub fn suits(redirection: &Redirection, counted: Counted) -> bool {
-    let (site, instructions) = (redirection.site, &counted.body.instructions);
-    let is_update = |instruction| redirection.target(instruction).is_some();
+/// Whether the loop is long, and only computes numbers besides its updates, each of which is under one
+/// condition at most.
+pub fn suits(redirection: &Redirection, values: &Values, counted: Counted) -> bool {
+    let site = redirection.site;
     let is_arithmetic = |instruction: &Instruction| {
         !instruction
             .any(&mut |inner| !(is_speculable(site, inner) || matches!(inner.op, Op::If | PLAIN_LOAD)))
     };
+    let is_simple =
+        |instruction: &Instruction| redirection.target(instruction).is_some() || is_arithmetic(instruction);
+    let is_simple_or_filter = |instruction: &Instruction| {
+        let has_numbers =
+            |each: &Instruction| each.results.iter().all(|&it| values[it].element() != Element::Pointer);
+        is_simple(instruction)
+            || is_filter(instruction)
+                && instruction.regions[0].instructions.iter().all(|each| is_simple(each) && has_numbers(each))
+    };
     counted.carried.is_empty()
         && counted.range.known_trips(site).is_none_or(|trips| trips >= BLOCK / 8)
-        && instructions.iter().any(is_update)
-        && instructions.iter().all(|instruction| is_update(instruction) || is_arithmetic(instruction))
+        && counted.body.any(&mut |instruction| redirection.target(instruction).is_some())
+        && counted.body.instructions.iter().all(is_simple_or_filter)
+}
+
+fn is_update(instruction: &Instruction) -> bool {
+    matches!(instruction.op, Op::Update { .. })
+}
+
+/// Whether it is a conditional with updates in its first arm, and nothing in the second.
+fn is_filter(instruction: &Instruction) -> bool {
+    instruction.op == Op::If
+        && instruction.results.is_empty()
+        && instruction.regions[0].instructions.iter().any(is_update)
+        && instruction.regions[1].instructions.is_empty()
+}
+
+/// Takes the updates out of `body`, each with its condition. A filter now yields what its updates need of
+/// it, or zeros.
+fn take_updates(builder: &mut Builder, body: &mut Region) -> Vec<(Instruction, Option<Value>)> {
+    let mut updates = Vec::new();
+    body.instructions.retain_mut(|instruction| {
+        if is_filter(instruction) {
+            let arm = &mut instruction.regions[0];
+            let instructions = arm.instructions.extract_if(.., |each| is_update(each)).collect();
+            let mut taken = Region { instructions, ..Region::default() };
+            let inside = defined_in(arm);
+            arm.results = taken.free_values().into_iter().filter(|value| inside.contains(value)).collect();
+            let types = builder.types_of(&arm.results);
+            instruction.results = builder.fresh(&types);
+            taken.substitute(&arm.results.iter().copied().zip(instruction.results.iter().copied()).collect());
+            instruction.regions[1] =
+                builder.region(&[], |builder, _| types.iter().map(|&ty| zero(builder, ty)).collect());
+            updates
+                .extend(taken.instructions.into_iter().map(|update| (update, Some(instruction.operands[0]))));
+        } else if is_update(instruction) {
+            updates.push((instruction.clone(), None));
+        }
+        !is_update(instruction)
+    });
+    updates
+}
+
+fn zero(builder: &mut Builder, ty: Type) -> Value {
+    builder.constant(match ty {
+        Type::Float => Constant::float(0.0),
+        Type::Bool => Constant::Bool(false),
+        _ => Constant::Int(0),
+    })
 }
 
 /// Defines the buffers that [`emit`] asked for.
@@ -45,15 +102,18 @@ pub fn allocate(builder: &mut Builder, stages: &[Value]) {
 /// An update, and the buffers that take its operands from the first loop to the second.
 struct Stage<'a> {
     update: &'a Instruction,
+    condition: Option<Value>,
     positions: Value,
     /// Each value that the update's region takes from the loop's body, with its buffer.
     operands: Vec<(Value, Value)>,
 }
 
 pub fn emit(redirection: &mut Redirection, builder: &mut Builder, counted: Counted) {
-    let inside = defined_in(counted.body);
+    let mut rest = counted.body.clone();
+    let updates = take_updates(builder, &mut rest);
+    let inside = defined_in(&rest);
     let mut stages = Vec::new();
-    for update in counted.body.instructions.iter().filter(|update| matches!(update.op, Op::Update { .. })) {
+    for &(ref update, condition) in &updates {
         let mut buffer_for = |value: Value| {
             let buffer =
                 builder.values.push(Type::Array { rank: 1, element: builder.values[value].element() });
@@ -63,11 +123,11 @@ pub fn emit(redirection: &mut Redirection, builder: &mut Builder, counted: Count
         let mut operands = update.regions[0].free_values();
         operands.retain(|operand| inside.contains(operand));
         let operands = operands.into_iter().map(|operand| (operand, buffer_for(operand))).collect();
-        stages.push(Stage { update, positions: buffer_for(counted.index), operands });
+        stages.push(Stage { update, condition, positions: buffer_for(counted.index), operands });
     }
 
     // Multiples of the index are kept by addition, since many processors multiply wide vectors slowly.
-    let (mut rest, mut multiples) = (counted.body.clone(), Vec::new());
+    let mut multiples = Vec::new();
     rest.instructions.retain(|each| match (&each.op, &each.operands[..]) {
         (Op::Binary(Binary::Multiply), &[index, factor] | &[factor, index])
             if index == counted.index && factor != index && !inside.contains(&factor) =>
@@ -144,7 +204,7 @@ impl Hot {
     }
 }
 
-/// Emits the body with each update replaced by stores into its stage. Returns whether any update
+/// Emits the body, and for each update the stores into its stage. Returns whether any update
 /// so far is out of bounds.
 fn compute(
     redirection: &Redirection,
@@ -155,16 +215,22 @@ fn compute(
     slot: Value,
     mut missed: Value,
 ) -> Value {
-    let is_arithmetic = |instruction: &&Instruction| redirection.target(instruction).is_none();
-    builder.instructions.extend(body.instructions.iter().filter(is_arithmetic).cloned());
+    builder.instructions.extend_from_slice(&body.instructions);
     for (order, stage) in stages.iter().enumerate() {
         let (tables, start) = redirection.target(stage.update).expect("it is an update");
         let outside = tables.bins.is_missed_by(builder, stage.update);
+        let outside = stage.condition.map_or(outside, |runs| builder.binary(Binary::And, runs, outside));
         missed = builder.binary(Binary::Or, missed, outside);
 
         let number = tables.bins.number(builder, &stage.update.operands[1..]);
         let position = builder.add(start, number);
         let position = if order == 0 { hot.divert(builder, position, slot) } else { position };
+        let position = stage.condition.map_or(position, |runs| {
+            let (idle_slots, turn) =
+                (tables.idle_slots(builder, start), builder.arithmetic(Binary::And, slot, LINE - 1));
+            let idle = builder.add(idle_slots, turn);
+            builder.select(runs, position, idle)
+        });
         builder.store(stage.positions, slot, position);
         stage.operands.iter().for_each(|&(operand, buffer)| builder.store(buffer, slot, operand));
     }

@@ -64,7 +64,8 @@ fn is_batch(site: &Site, outer: Counted) -> bool {
     let is_serial = |it: &Counted| !is_independent(*it);
     let is_inner_batch =
         |it: &Counted| !is_serial(it) && !is_short(it) && hot_loops(it.body).iter().any(is_serial);
-    inner.iter().any(is_serial) && !inner.iter().any(|it| it.info.auxiliary || is_inner_batch(it))
+    let is_unvectorised = |it: &Counted| is_serial(it) && hot_loops(it.body).iter().all(is_short);
+    inner.iter().any(is_unvectorised) && !inner.iter().any(|it| it.info.auxiliary || is_inner_batch(it))
 }
 
 /// The counted loops at any depth, apart from cold ones.
