@@ -212,11 +212,15 @@ impl<'c> Unit<'c> {
             let code = Code::new(self.context, function, FastMathFlags::empty());
             let widen = |word| code.cast(Opcode::ZExt, word, self.context.i128_type().into());
             let [size, shift] = function.get_params()[..] else { unreachable!("it has two parameters") };
-            // LLVM may pass any size where it has no use for the result, as the call is speculatable.
-            let size = code.select(code.is_zero(size), code.int(1), size);
-            let (one, bits) = (widen(code.int(1)), widen(code.binary(Opcode::Add, shift, code.int(64))));
-            let below = code.binary(Opcode::Sub, code.binary(Opcode::Shl, one, bits), one);
-            let quotient = code.cast(Opcode::Trunc, code.binary(Opcode::UDiv, below, widen(size)), int);
+            // LLVM may make the call with any arguments where it has no use for the result, and removes a
+            // test for zero as needless. So the size is scaled into (2^63, 2^64], which no arguments can miss.
+            let (one, zeros) = (code.int(1), code.binary(Opcode::Sub, code.int(63), shift));
+            let scaled = code.binary(Opcode::Shl, code.binary(Opcode::Sub, size, one), zeros);
+            let scaled = widen(code.binary(Opcode::Or, scaled, code.int(i64::MIN)));
+            let scaled = code.binary(Opcode::Add, scaled, widen(code.binary(Opcode::Shl, one, zeros)));
+            let power = code.binary(Opcode::Shl, widen(one), widen(code.int(127)));
+            let below = code.binary(Opcode::Sub, power, widen(one));
+            let quotient = code.cast(Opcode::Trunc, code.binary(Opcode::UDiv, below, scaled), int);
             code.return_words(&[code.binary(Opcode::Add, quotient, code.int(1))]);
             function
         })

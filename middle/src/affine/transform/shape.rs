@@ -13,6 +13,10 @@ const MOST_STEPS: i64 = 64;
 /// A tile's side is at least this many times the halos on both its ends, halfway through its steps.
 const SIDE_PER_HALO: i64 = 7;
 
+/// In three dimensions a tile overflows the second-level cache, and with more arrays its halo costs more
+/// than it saves.
+const MOST_SOLID_ARRAYS: usize = 3;
+
 /// The first dimension is cut into a multiple of this many parts, so that a few tiles still share out
 /// evenly, if that leaves each part `THINNEST_PART` long.
 const EVEN_PARTS: i64 = 4;
@@ -36,7 +40,7 @@ pub struct Tiles {
 }
 
 impl Shape {
-    /// A tile holds part of so many `arrays`. Gives `None` if it could not take two steps.
+    /// A tile holds part of so many `arrays`. Gives `None` if its halo would outweigh it.
     pub fn new(machine: Machine, growth: &[Reach], arrays: usize) -> Option<Self> {
         let slots = |bytes: usize| (bytes / 8 / arrays) as i64;
         // With more dimensions, a tile must be larger for its halo to be a small part of it.
@@ -46,9 +50,10 @@ impl Shape {
                 let rows = (slots(machine.level2_cache) / 512).max(64);
                 (vec![rows, 512], rows * 512)
             }
+            _ if arrays > MOST_SOLID_ARRAYS => return None,
             _ => {
-                let side = (slots(8 * machine.level2_cache) / 128).isqrt();
-                (vec![side, side, 128], slots(2 * machine.level3_cache))
+                let side = (slots(8 * machine.level2_cache) / 256).isqrt();
+                (vec![side, side, 256], slots(2 * machine.level3_cache))
             }
         };
         let growth: Vec<_> = growth.iter().map(|[below, above]| below + above).collect();

@@ -3,12 +3,13 @@
 //! A stage fills new arrays, or overwrites some slots of one that the step has filled, as a boundary
 //! condition does.
 
+use idopt_core::Unary;
 use rustc_hash::FxHashMap;
 
 use super::neighbours::{Neighbour, Reach};
 use super::steps::{Refusal, Step as TimeStep, stored_by};
-use super::tiles::{Window, within};
-use crate::affine::emit::{linear, region_of};
+use super::tiles::{Cuts, Window, within};
+use crate::affine::emit::{Names, linear, region_of};
 use crate::affine::generate::Plan;
 use crate::affine::isl::{Result, TooHard};
 use crate::affine::model::*;
@@ -35,6 +36,31 @@ pub struct Read {
     pub array: Value,
     /// For each dimension.
     pub neighbours: Vec<Neighbour>,
+}
+
+/// A stage that overwrites slots from their neighbours on one side only is taken for a boundary condition
+/// on the far side of the grid. It then needs no halo, as each tile that meets it holds those neighbours too.
+pub struct Wall {
+    dimension: usize,
+    /// Where its furthest neighbour lies. It is positive for a wall at the lower bound.
+    inwards: i64,
+    path: Path,
+    coordinate: Linear,
+}
+
+impl Wall {
+    /// Emits the test that the wall and its neighbours do lie in the first tile, or in the last.
+    pub fn test(&self, builder: &mut Builder, axes: &[Cuts], symbols: &mut Symbols) -> Result<Value> {
+        let cuts = axes[self.dimension];
+        let tile = if self.inwards > 0 { builder.int(0) } else { builder.subtract(cuts.count, 1) };
+        let (first, last) = cuts.window(builder, tile);
+        let end = symbols.parameter(Parameter::Int(if self.inwards > 0 { last } else { first }));
+        let overshoot =
+            (self.coordinate.clone() + i128::from(self.inwards) - end) * self.inwards.signum().into();
+        let astray = symbols.when(&self.path, Condition::less(0, overshoot)).simplified();
+        let is_astray = Names::new(symbols).condition(builder, &astray.test()?)?;
+        Ok(builder.value(Op::Unary(Unary::Not), &[is_astray], Type::Bool))
+    }
 }
 
 impl<'a> Stage<'a> {
@@ -85,6 +111,27 @@ impl<'a> Stage<'a> {
             slots.push(slot);
         }
         Ok(Ok(Stage { instruction, written, targets, statements, slots, reads }))
+    }
+
+    /// Takes the stage for a wall in `dimension` if it looks like one, and then forgets its reach there.
+    pub fn take_wall(&mut self, dimension: usize) -> Option<Wall> {
+        let ([statement], false) = (&self.statements[..], matches!(self.instruction.op, Op::Fill(_))) else {
+            return None;
+        };
+        let furthest =
+            |side: usize| self.reads.iter().map(|read| read.neighbours[dimension].reach()[side]).max();
+        let inwards = match (furthest(0)?, furthest(1)?) {
+            (0, above @ 1..) => above,
+            (below @ 1.., 0) => -below,
+            _ => return None,
+        };
+        self.reads.iter_mut().for_each(|read| read.neighbours[dimension] = Neighbour::Near([0; 2]));
+        Some(Wall {
+            dimension,
+            inwards,
+            path: statement.path.clone(),
+            coordinate: self.slots[0][dimension].clone(),
+        })
     }
 
     /// The arrays that it reads and that are the same in every step.

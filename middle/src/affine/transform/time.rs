@@ -101,6 +101,15 @@ fn try_tile(
             Err(reason) => return Ok(Err(reason)),
         }
     }
+    let wraps = |at: usize| {
+        let mut reads = stages.iter().flat_map(|stage| &stage.reads);
+        reads.any(|read| matches!(read.neighbours[at], Neighbour::Periodic { .. }))
+    };
+    let is_periodic: Vec<_> = (0..rank).map(wraps).collect();
+    let mut walls = Vec::new();
+    for at in (0..rank).filter(|&at| !is_periodic[at]) {
+        walls.extend(stages.iter_mut().filter_map(|stage| stage.take_wall(at)));
+    }
     let halos = Halos::of(&stages, counted.carried, rank);
     let is_pointwise = halos.growth.iter().all(|growth| *growth == [0; 2]);
     let moves = |value| is_pointwise || !symbols.is_invariant(value);
@@ -128,8 +137,11 @@ fn try_tile(
     tests.extend(&step.tests);
     let boxes: Vec<_> = made.iter().map(|array| windows_of(&step.bounds[array])).collect();
     let whole = hull(builder, &boxes);
-    let is_periodic = test_periods(builder, &stages, &whole, &boxes, &symbols, &mut tests)?;
+    test_periods(builder, &stages, &whole, &boxes, &symbols, &mut tests)?;
     let tiles = shape.cut(builder, &whole, &is_periodic);
+    for wall in &walls {
+        tests.push(wall.test(builder, &tiles.axes, &mut symbols)?);
+    }
     tests.push(builder.compare(Comparison::Less, first, last));
     tests.extend([tiles.are_worthwhile, is_mostly_filled(builder, &whole, &boxes)]);
     let applies = all(builder, tests).unwrap_or_else(|| builder.bool(true));
@@ -141,7 +153,7 @@ fn try_tile(
     outcome.map(|()| Ok((applies, tiled)))
 }
 
-/// Says which dimensions are periodic. Adds the tests that along those, every array spans one period.
+/// Adds the tests that along each periodic dimension, every array spans one period.
 fn test_periods(
     builder: &mut Builder,
     stages: &[Stage],
@@ -149,8 +161,7 @@ fn test_periods(
     boxes: &[Vec<Window>],
     symbols: &Symbols,
     tests: &mut Vec<Value>,
-) -> Result<Vec<bool>> {
-    let mut is_periodic = Vec::new();
+) -> Result<()> {
     for (at, &window) in whole.iter().enumerate() {
         let mut periods = Vec::new();
         for read in stages.iter().flat_map(|stage| &stage.reads) {
@@ -158,7 +169,6 @@ fn test_periods(
                 periods.push(linear(builder, period, symbols)?);
             }
         }
-        is_periodic.push(!periods.is_empty());
         if !periods.is_empty() {
             periods.extend(boxes.iter().map(|each| extent(builder, each[at])));
             let length = extent(builder, window);
@@ -166,7 +176,7 @@ fn test_periods(
                 .extend(periods.into_iter().map(|period| builder.compare(Comparison::Equal, period, length)));
         }
     }
-    Ok(is_periodic)
+    Ok(())
 }
 
 struct Tiler<'a> {
