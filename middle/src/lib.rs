@@ -18,5 +18,6 @@ mod share;
 mod strict;
 mod unroll;
 
+pub use layout::{Dimensions, constant_dimensions};
 pub use options::{Machine, Options};
 pub use pipeline::{compile, pass_names};

@@ -180,7 +180,10 @@ const ORDERED_PASSES: &[Pass] = &[
         clean_up(module);
         clean_up(module);
     }),
-    ("update-in-place", 2, |module, _| buffers::update_in_place(module)),
+    ("update-in-place", 2, |module, _| {
+        buffers::update_columns_in_place(module);
+        buffers::update_in_place(module);
+    }),
     // After the passes that would not see through vectors.
     ("vectorise-stencils", 3, |module, context| loops::vectorise_stencils(module, context.options)),
 ];

@@ -103,6 +103,18 @@ impl<'c> Body<'_, 'c> {
         }
     }
 
+    /// As [`Self::inspect`], with the bounds that all the arrays which `array` may be have in common.
+    pub fn view_of(&self, array: Value, descriptor: Word<'c>) -> View<'c> {
+        let mut view = self.inspect(descriptor, self.scope.values[array]);
+        let known = self.scope.dimensions.get(&(self.scope.id, array)).into_iter().flatten();
+        for (dimension, bounds) in view.dimensions.iter_mut().zip(known) {
+            if let Some(bounds) = bounds {
+                *dimension = self.dimension(&bounds.map(|bound| self.code.int(bound)));
+            }
+        }
+        view
+    }
+
     pub fn view(&self, array: Value) -> Rc<View<'c>> {
         let Binding::Array(view) = &self.bindings[&array] else { unreachable!("{array} is not an array") };
         Rc::clone(view)

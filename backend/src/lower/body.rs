@@ -5,6 +5,7 @@ use std::rc::Rc;
 use cranelift_entity::PrimaryMap;
 use idopt_core::{Binary, Span};
 use idopt_middle::ir::{Element, Function, FunctionId, Instruction, Module, Op, Region, Type, Value, Values};
+use idopt_middle::{Dimensions, constant_dimensions};
 use idopt_rt::abi::Service;
 use inkwell::context::Context;
 use inkwell::debug_info::DISubprogram;
@@ -55,6 +56,8 @@ pub fn word_types(context: &Context, types: impl IntoIterator<Item = Type>) -> V
 pub struct Scope<'c> {
     pub name: &'c str,
     pub values: &'c Values,
+    pub id: FunctionId,
+    pub dimensions: Rc<FxHashMap<(FunctionId, Value), Dimensions>>,
     pub lifetimes: Rc<Lifetimes>,
     pub unfused: Rc<FxHashSet<Value>>,
     /// The arrays whose slots must be claimed atomically.
@@ -70,9 +73,12 @@ pub struct Scope<'c> {
 impl<'c> Scope<'c> {
     pub fn of_each_function(module: &'c Module) -> PrimaryMap<FunctionId, Self> {
         let (mut unfused, mut contended) = (unfused_values(module), contended_arrays(module));
+        let dimensions = Rc::new(constant_dimensions(module));
         let scope = |(id, function): (FunctionId, &'c Function)| Scope {
             name: &function.name,
             values: &function.values,
+            id,
+            dimensions: Rc::clone(&dimensions),
             lifetimes: Rc::new(Lifetimes::of(function)),
             unfused: Rc::new(std::mem::take(&mut unfused[id])),
             contended: Rc::new(std::mem::take(&mut contended[id])),
@@ -280,7 +286,7 @@ impl<'p, 'c> Body<'p, 'c> {
         for &value in values {
             let binding = match self.scope.values[value] {
                 Type::Late => Binding::Late([next(), next()]),
-                ty @ Type::Array { .. } => Binding::Array(Rc::new(self.inspect(next(), ty))),
+                Type::Array { .. } => Binding::Array(Rc::new(self.view_of(value, next()))),
                 _ => Binding::Plain(next()),
             };
             self.bindings.insert(value, binding);

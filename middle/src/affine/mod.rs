@@ -30,6 +30,9 @@ pub use whole::whole_indices;
 
 use crate::ir::{Instruction, Op};
 
+/// Proofs about a `Fill` take time quadratic in its stores, so one with more gets none.
+pub const MOST_STORES: usize = 128;
+
 /// Gives isl the elementary steps that it may spend on `nest`.
 fn grant_budget(nest: &Instruction) {
     const PER_NEST: u32 = 800_000;

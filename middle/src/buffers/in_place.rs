@@ -121,18 +121,20 @@ fn can_take_over(
 }
 
 /// Whether `old` is only read, and `new` only written, at one index in each innermost region, with
-/// the write last. As each slot is written once, no read can then see a new value, and all of
-/// `old` is full.
-fn is_pointwise(region: &Region, old: Value, new: Value) -> bool {
-    let mut read: Option<&[Value]> = None;
-    let mut written = false;
+/// the write last. A block has several indices, each of which is treated so. As each slot is written
+/// once, no read can then see a new value, and all of `old` is full.
+pub fn is_pointwise(region: &Region, old: Value, new: Value) -> bool {
+    let (mut read, mut written) = (Vec::<&[Value]>::new(), Vec::<&[Value]>::new());
     for instruction in &region.instructions {
         let is_safe = match (&instruction.op, &instruction.operands[..]) {
             (Op::Load { presence: Presence::Full, .. }, [array, index @ ..]) if *array == old => {
-                !written && *read.get_or_insert(index) == index
+                read.push(index);
+                !written.contains(&index)
             }
             (Op::Store { .. }, [array, index @ .., _]) if *array == new => {
-                !std::mem::replace(&mut written, true) && read == Some(index)
+                let is_first = !written.contains(&index);
+                written.push(index);
+                is_first && read.contains(&index)
             }
             (_, operands) => {
                 !operands.contains(&old)
@@ -144,5 +146,6 @@ fn is_pointwise(region: &Region, old: Value, new: Value) -> bool {
             return false;
         }
     }
-    (read.is_none() || written) && !region.results.iter().any(|&result| result == old || result == new)
+    read.iter().all(|index| written.contains(index))
+        && !region.results.iter().any(|&result| result == old || result == new)
 }

@@ -13,6 +13,7 @@
 //! Polonius finds no borrower alive. An array that is stored in a structure or held by a waiting
 //! task is borrowed for ever, and is left to the collector.
 
+mod columns;
 mod explain;
 mod in_place;
 mod loans;
@@ -22,6 +23,7 @@ mod restart;
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
+pub use self::columns::update_columns_in_place;
 pub use self::in_place::update_in_place;
 use self::ownership::{Ownership, Retention};
 pub use self::restart::restart_earlier;

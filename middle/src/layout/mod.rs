@@ -5,10 +5,12 @@
 //! small integers in fewer bytes. Each decides for one alias class at a time, so a value that has to
 //! stay as it is affects only those that it meets.
 
+mod dimensions;
 mod records;
 mod small_arrays;
 mod widths;
 
+pub use dimensions::{Dimensions, constant_dimensions};
 pub use records::unbox_records;
 pub use small_arrays::{inline_for_shapes, scalarise_small_arrays};
 pub use widths::narrow_elements;

@@ -3,12 +3,10 @@
 use super::checks::{Attempt, sites};
 use super::delinearise::View;
 use super::order;
+use crate::affine::MOST_STORES;
 use crate::affine::isl::{Points, Result, Set};
 use crate::affine::model::*;
 use crate::ir::*;
-
-/// Proofs about a `Fill` take time quadratic in its stores.
-const MOST_STORES: usize = 128;
 
 impl Attempt<'_> {
     /// Proves what it can about the arrays of a `Fill`. Gives `None` if it must run as dataflow.

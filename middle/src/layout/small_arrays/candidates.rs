@@ -4,6 +4,7 @@ use idopt_core::{Read, Span, Write};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::shapes::{Bounds, constant_shapes};
+use crate::affine::MOST_STORES;
 use crate::analysis::classes::{Class, Classes};
 use crate::ir::*;
 use crate::layout::{BLOCK_TAG, arrays_of_fill};
@@ -59,6 +60,9 @@ impl<'a> Candidates<'a> {
             }
         }
         this.refuse_printed_parts(module);
+        for (id, function) in &module.functions {
+            function.body.walk(&mut |each| this.limit_stores(id, each));
+        }
         this
     }
 
@@ -139,6 +143,14 @@ impl<'a> Candidates<'a> {
 
     fn check_uses(&mut self, id: FunctionId, function: &Function, instruction: &Instruction) {
         let Instruction { op, operands, regions, results, .. } = instruction;
+        if let Op::NewArray | Op::Accumulate { .. } = op {
+            for &array in results {
+                self.refuse(
+                    self.class(id, array),
+                    "it meets an accumulator or an array that is filled piecemeal",
+                );
+            }
+        }
         let reason = match op {
             Op::Load { read: Read::Fetch, .. } | Op::LowerBound(_) | Op::UpperBound(_) => return,
             Op::Store { write: Write::Define | Write::Store, .. }
@@ -173,6 +185,31 @@ impl<'a> Candidates<'a> {
                 // Its other names are in the class of the unfinished array.
                 self.refuse(self.class(id, value), reason);
                 self.refuse(self.classes.class(id, value), reason);
+            }
+        }
+    }
+
+    /// A store of a small array becomes one for each slot, which must not cost a fill its proofs.
+    fn limit_stores(&mut self, id: FunctionId, fill: &Instruction) {
+        if !matches!(fill.op, Op::Fill(_)) || self.get(self.class(id, fill.results[0])).is_some() {
+            return;
+        }
+        let mut stored = Vec::new();
+        fill.walk(&mut |each| {
+            if let (Op::Store { .. }, [array, .., value]) = (&each.op, &each.operands[..])
+                && fill.regions[0].parameters.contains(array)
+            {
+                stored.push(self.class(id, *value));
+            }
+        });
+        loop {
+            let slots = |class: &Class| self.get(*class).map_or(1, |it| it.bounds.length());
+            let largest = stored.iter().copied().max_by_key(slots).filter(|class| slots(class) > 1);
+            match largest.filter(|_| stored.iter().map(slots).sum::<usize>() > MOST_STORES) {
+                Some(class) => {
+                    self.refuse(class, "the array that holds it would have too many stores to prove")
+                }
+                None => return,
             }
         }
     }

@@ -14,8 +14,8 @@ use crate::ir::*;
 
 const MOST_TRIPS: i128 = 64;
 /// How many instructions the copies may come to, for one loop with those inside it and for a function.
-const LARGEST_LOOP: usize = 1000;
-const LARGEST_FUNCTION: usize = 12_000;
+const LARGEST_LOOP: usize = 2500;
+const LARGEST_FUNCTION: usize = 16_000;
 
 #[derive(Clone)]
 pub struct Known {
