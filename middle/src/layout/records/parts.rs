@@ -31,6 +31,11 @@ impl Column {
         self.parts.len() > 1
     }
 
+    /// Which of the array's dimensions is this one of the source's.
+    pub fn place_of(&self, dimension: u8) -> u8 {
+        dimension + u8::from(self.has_dimension() && !self.is_interleaved)
+    }
+
     /// Bounds or an index in the source's dimensions, together with those in the new one.
     pub fn join(&self, source: &[Value], new: &[Value]) -> Vec<Value> {
         if self.is_interleaved { [source, new] } else { [new, source] }.concat()

@@ -108,7 +108,10 @@ impl Splitter<'_> {
                 return Ok(());
             }
             Op::Phase | Op::Require => inputs = self.triggers(&operands),
-            Op::LowerBound(_) | Op::UpperBound(_) => inputs.truncate(1),
+            Op::LowerBound(dimension) | Op::UpperBound(dimension) => {
+                inputs.truncate(1);
+                *dimension = self.parts.columns(self.class(operands[0]))[0].place_of(*dimension);
+            }
             Op::Collect { cons } | Op::Emit { cons } => {
                 *cons = self.parts.layout(self.class(results[0]), *cons)
             }
