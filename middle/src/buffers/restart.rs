@@ -10,6 +10,7 @@
 //! Otherwise `A` would be kept for the second try, which takes its memory for as long as the loop runs, and
 //! a copy if the loop updates it in place. The fill has no side effect, so it may run later, and twice. If
 //! it fails, it fails again in the second try. An array that anything else uses stays where it is.
+//! A fill that has a task, because the loop may not need it, needs none in the first try.
 
 use crate::effects::{Effects, Summaries};
 use crate::ir::*;
@@ -56,14 +57,26 @@ fn producer(region: &Region, at: usize, effects: &Summaries) -> Option<usize> {
             handed_on.extend(&instruction.operands);
         }
     }
+    let uses = attempt.regions[0].use_counts();
+    let is_forced_once = |late: &Value| {
+        let force = attempt.regions[0].instructions.iter().find(|it| is_force_of(it, *late));
+        uses.get(late) == Some(&1) && force.is_some_and(|force| handed_on.contains(&force.result()))
+    };
+    let is_handed_on = |it: &Instruction| match (&it.op, &it.results[..]) {
+        (Op::Fill(_), arrays) => arrays.iter().any(|array| handed_on.contains(array)),
+        (Op::Spawn(TaskKind::Optional), [late]) => {
+            let task = &it.regions[0];
+            let ends_in_fill =
+                |last: &Instruction| matches!(last.op, Op::Fill(_)) && last.results == task.results;
+            is_forced_once(late) && task.instructions.last().is_some_and(ends_in_fill)
+        }
+        _ => false,
+    };
     // Of two failures either may be reported, so only other effects fix the order.
     let harmless = Effects::LOADS | Effects::FAILS | Effects::ALLOCATES | Effects::ABORTS;
     let earlier = region.instructions[..at].iter().enumerate().rev();
     for (position, it) in earlier.take_while(|(_, it)| effects.instruction(it).is_within(harmless)) {
-        if matches!(it.op, Op::Fill(_))
-            && it.results.iter().any(|array| handed_on.contains(array))
-            && !it.results.iter().any(|array| used_elsewhere.contains_key(array))
-        {
+        if is_handed_on(it) && !it.results.iter().any(|array| used_elsewhere.contains_key(array)) {
             return Some(position);
         }
         it.for_each_use(&mut |value| _ = used_elsewhere.insert(value, 1));
@@ -78,5 +91,18 @@ fn move_into_both(fill: Instruction, instructions: &mut [Instruction], values: &
     let retry = &mut instructions[2].regions[1].instructions[0].regions[0];
     retry.substitute(&renaming);
     retry.instructions.insert(0, copy);
-    instructions[0].regions[0].instructions.insert(0, fill);
+    let attempt = &mut instructions[0].regions[0];
+    match attempt.instructions.iter().position(|it| is_force_of(it, fill.results[0])) {
+        Some(at) => {
+            let task = fill.regions.into_iter().next().expect("a task has a region");
+            let forced = Substitution::from_iter([(attempt.instructions[at].result(), task.results[0])]);
+            attempt.instructions.splice(at..=at, task.instructions);
+            attempt.substitute(&forced);
+        }
+        None => attempt.instructions.insert(0, fill),
+    }
+}
+
+fn is_force_of(instruction: &Instruction, late: Value) -> bool {
+    matches!(instruction.op, Op::Force(_)) && instruction.operands == [late]
 }
