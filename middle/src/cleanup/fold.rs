@@ -60,6 +60,11 @@ fn on_floats(binary: Binary, left: f64, right: f64) -> Option<f64> {
     }
 }
 
+/// Whether `a` and `b` compare so when `a - b` has this sign.
+pub fn holds(comparison: Comparison, sign: impl Into<i128>) -> bool {
+    compare(comparison, &sign.into(), &0)
+}
+
 fn compare<T: PartialOrd>(comparison: Comparison, left: &T, right: &T) -> bool {
     match comparison {
         Comparison::Equal => left == right,

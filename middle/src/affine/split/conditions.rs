@@ -6,9 +6,10 @@
 use idopt_core::{Binary, Comparison, Unary};
 
 use super::interior::Interior;
-use super::predict::{holds, usual_outcome};
+use super::predict::usual_outcome;
 use super::prepare::subscripts;
 use crate::affine::form::Form;
+use crate::cleanup::fold::holds;
 use crate::cleanup::fold::opposite;
 use crate::ir::*;
 use crate::loops::emit::Emit;

@@ -1,9 +1,10 @@
 //! Predicts the outcome of a test that only tells the ends of a loop from the rest, such as `j == n`
 //! or `j - 1 < 0`. No result depends on a prediction being right.
 
-use idopt_core::{Binary, Comparison, Unary};
+use idopt_core::{Binary, Unary};
 
 use crate::affine::form::{Form, Forms};
+use crate::cleanup::fold::holds;
 use crate::ir::*;
 use crate::loops::counted::Counted;
 
@@ -67,18 +68,6 @@ fn alternatives(form: &Form, forms: &mut Forms, depth: u32) -> Vec<Form> {
         found.extend(options.is_empty().then_some(rest));
     }
     found
-}
-
-/// Whether `a` and `b` compare so when `a - b` has this sign.
-pub fn holds(comparison: Comparison, sign: i64) -> bool {
-    match comparison {
-        Comparison::Equal => sign == 0,
-        Comparison::NotEqual => sign != 0,
-        Comparison::Less => sign < 0,
-        Comparison::LessOrEqual => sign <= 0,
-        Comparison::Greater => sign > 0,
-        Comparison::GreaterOrEqual => sign >= 0,
-    }
 }
 
 /// The usual outcome of a condition on the indices of the `outer` loops.

@@ -3,11 +3,12 @@
 //! Those are comparisons such as `j == n`, clamps such as `max 1 (j - 1)`, and wrap-arounds such as
 //! `mod (j + 1) n`. Each has one outcome once the index is a few steps from the ends of its range.
 
-use idopt_core::{Binary, Comparison, Division};
+use idopt_core::{Binary, Division};
 
 use crate::affine::cases::fold_conditions;
 use crate::affine::model::*;
 use crate::affine::statements::Statement;
+use crate::cleanup::fold::holds;
 use crate::ir::*;
 
 /// The most iterations at one end of a loop that count as its border.
@@ -95,17 +96,6 @@ pub fn specialise(body: &mut Region, loops: &mut [Edges], symbols: &mut Symbols,
     });
     body.substitute(&replaced);
     changed
-}
-
-fn holds(comparison: Comparison, sign: i128) -> bool {
-    match comparison {
-        Comparison::Equal => sign == 0,
-        Comparison::NotEqual => sign != 0,
-        Comparison::Less => sign < 0,
-        Comparison::LessOrEqual => sign <= 0,
-        Comparison::Greater => sign > 0,
-        Comparison::GreaterOrEqual => sign >= 0,
-    }
 }
 
 /// The sign of `form` in the interior, if it is zero near an end of a loop. `zero_is_like` says for
